@@ -1,0 +1,1 @@
+"""Lifetimes, formulas and file reading."""

@@ -1,0 +1,318 @@
+"""The checked data container."""
+
+import copy
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.data.events import failures
+from bayes_lifetime.data.table import Table, as_table
+from bayes_lifetime.errors import DataError, DataWarning, warn
+
+_ARRAYS = ("lower", "upper", "entry", "right_truncation", "count")
+
+
+class Lifetimes:
+    """Lifetimes under any mix of censoring and truncation, checked once.
+
+    Args:
+        source: A pandas or Polars frame, a dict of columns, or a file's path. The keywords name its
+            columns; the other columns stay available as covariates.
+        time: An exact or right-censored time.
+        event: Whether the unit failed at `time`. Without it, every unit failed.
+        failed: The value, or list of values, of `event` that mean a failure.
+        lower: With `upper`, in place of `time`: the unit failed in (lower, upper]. Blank: left-censored.
+        upper: Blank or infinite: right-censored. Equal to `lower`: exact.
+        entry: The unit was seen only because it outlived this age. Blank or 0: watched from new.
+        right_truncation: The unit was seen only because it failed by this age. Blank: none.
+        count: How many identical units the row stands for.
+        unit: Identifies the rows that belong to one unit, in start-stop data.
+
+    Attributes:
+        lower: With `upper`, where each life ended: equal if exact, -inf if left-censored.
+        upper: inf if right-censored.
+        entry: -inf where there is no left truncation.
+        right_truncation: inf where there is none.
+        count: Whole numbers, as floats.
+        columns: The column that each keyword named.
+        warnings: What was said about rows that were left out.
+    """
+
+    lower: Floats
+    upper: Floats
+    entry: Floats
+    right_truncation: Floats
+    count: Floats
+    columns: Mapping[str, str]
+    warnings: tuple[str, ...]
+    _table: Table
+
+    def __init__(
+        self,
+        source: Any,
+        *,
+        time: str | None = None,
+        event: str | None = None,
+        failed: Any = None,
+        lower: str | None = None,
+        upper: str | None = None,
+        entry: str | None = None,
+        right_truncation: str | None = None,
+        count: str | None = None,
+        unit: str | None = None,
+    ) -> None:
+        named = {
+            "time": time,
+            "event": event,
+            "lower": lower,
+            "upper": upper,
+            "entry": entry,
+            "right_truncation": right_truncation,
+            "count": count,
+            "unit": unit,
+        }
+        given = {key: name for key, name in named.items() if name is not None}
+        _check_keywords(given, failed)
+        self._table = as_table(source)
+        self.columns = {key: self._table.resolve(name) for key, name in given.items()}
+        self.warnings = ()
+        if not len(self):
+            raise DataError("The data have no rows.")
+        self._read_times(failed)
+        self._read_truncation()
+        self._read_counts()
+        for name in _ARRAYS:
+            getattr(self, name).flags.writeable = False
+        kept = self._leave_out(self.count == 0, "with a count of 0")
+        no_time = (kept.lower == kept.entry) & (kept.is_exact | kept.is_right_censored)
+        self.__dict__.update(
+            kept._leave_out(no_time, "with no time at risk (the time equals the entry)").__dict__
+        )
+
+    def __len__(self) -> int:
+        return len(self._table.frame)
+
+    def __repr__(self) -> str:
+        parts = ", ".join(f"{number:,} {kind}" for kind, number in self.censoring.items() if number)
+        return f"<Lifetimes: {self.n_units:,} units in {len(self):,} rows; {parts}>"
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """A copy of the rows in use, on the source's index."""
+        return self._table.frame.copy()
+
+    @property
+    def index(self) -> pd.Index:
+        """The source's labels for the rows in use."""
+        return self._table.frame.index
+
+    @property
+    def time_label(self) -> str:
+        """What to call time on an axis."""
+        return self.columns.get("time", "time")
+
+    @property
+    def is_exact(self) -> np.ndarray:
+        return self.lower == self.upper
+
+    @property
+    def is_right_censored(self) -> np.ndarray:
+        return self.upper == np.inf
+
+    @property
+    def status(self) -> np.ndarray:
+        """For each row: "exact", "right", "left" or "interval"."""
+        kinds = [self.is_exact, self.is_right_censored, self._is_left_censored]
+        return np.select(kinds, ["exact", "right", "left"], "interval")
+
+    @property
+    def censoring(self) -> dict[str, int]:
+        """How many observations there are of each kind, with counts expanded."""
+        exact, right, left = self.is_exact, self.is_right_censored, self._is_left_censored
+        masks = {
+            "exact": exact,
+            "right-censored": right,
+            "left-censored": left,
+            "interval-censored": ~(exact | right | left),
+            "left-truncated": self.entry > -np.inf,
+            "right-truncated": self.right_truncation < np.inf,
+        }
+        return {kind: int(self.count @ mask) for kind, mask in masks.items()}
+
+    @property
+    def n_units(self) -> int:
+        """The number of units: counts are expanded, and the rows of one `unit` count once."""
+        if "unit" not in self.columns:
+            return int(self.count.sum())
+        return int(pd.Series(self.count).groupby(self._unit_codes).max().sum())
+
+    @property
+    def n_failures(self) -> int:
+        """The number of units known to have failed, whether or not the time is exact."""
+        return int(self.count @ self._has_failed)
+
+    # The rest is for the package's own layers.
+
+    @property
+    def _has_failed(self) -> np.ndarray:
+        return (self.upper < np.inf) | (self.right_truncation < np.inf)
+
+    @property
+    def _is_left_censored(self) -> np.ndarray:
+        return ((self.lower == -np.inf) | ((self.lower == 0) & (self.upper > 0))) & (self.upper < np.inf)
+
+    @cached_property
+    def _unit_codes(self) -> np.ndarray:
+        """Each row's unit, numbered from 0 in order of appearance."""
+        if "unit" not in self.columns:
+            return np.arange(len(self))
+        return pd.factorize(self._table.frame[self.columns["unit"]])[0]
+
+    def _take(self, rows: np.ndarray) -> "Lifetimes":
+        """Some rows, by mask or by position, without checking them again."""
+        return self._replace(
+            _table=self._table.take(rows), **{name: getattr(self, name)[rows] for name in _ARRAYS}
+        )
+
+    def _replace(self, **changes: Any) -> "Lifetimes":
+        """A copy with some attributes replaced, unchecked."""
+        changed = copy.copy(self)
+        changed.__dict__.pop("_unit_codes", None)
+        changed.__dict__.update(changes)
+        return changed
+
+    def _leave_out(self, rows: np.ndarray, reason: str) -> "Lifetimes":
+        """The data without rows that say nothing. Warns, and keeps the warning for reports."""
+        if not rows.any():
+            return self
+        if rows.all():
+            raise DataError(f"No rows are left once those {reason} are left out. Check the columns named.")
+        number = int(rows.sum())
+        message = f"Left out {number:,} {'row' if number == 1 else 'rows'} {reason}: "
+        message += f"{self._table.describe_rows(rows)}."
+        warn(message, DataWarning)
+        return self._take(~rows)._replace(warnings=(*self.warnings, message))
+
+    def _refuse(self, rows: np.ndarray, problem: str, remedy: str) -> None:
+        if rows.any():
+            raise DataError(f"{problem} in {self._table.describe_rows(rows)}. {remedy}")
+
+    def _on_positive_times(self, user: str) -> "Lifetimes":
+        """The data as a model of positive times reads them: a lower bound of 0 is no bound."""
+        remedy = "Correct those rows, or use a family on the whole line (normal, logistic, sev)."
+        negative = (self.upper < 0) | ((self.lower < 0) & (self.lower > -np.inf))
+        negative |= (self.entry < 0) & (self.entry > -np.inf)
+        self._refuse(negative, f"{user} needs positive times, but a time is negative", remedy)
+        self._refuse(
+            self.upper == 0,
+            f"{user} needs positive times, but a unit failed at exactly 0",
+            "If it failed before some first check, give it as left-censored with lower= and upper=; "
+            "if it was dead on arrival, remove the row.",
+        )
+        return self._leave_out(
+            (self.lower == 0) & self.is_right_censored, "with no time at risk (censored at 0)"
+        )
+
+    def _optional(self, key: str, blank: float) -> Floats:
+        if key not in self.columns:
+            return np.full(len(self), blank)
+        values = self._table.numbers(self.columns[key])
+        return np.where(np.isnan(values), blank, values)
+
+    def _read_times(self, failed: Any) -> None:
+        if "time" in self.columns:
+            name = self.columns["time"]
+            self.lower = self._table.numbers(name)
+            remedy = "Give the age at failure or when last seen running, or remove the rows."
+            self._refuse(~np.isfinite(self.lower), f"Column {name!r} is blank or infinite", remedy)
+            self.upper = self.lower
+            if "event" in self.columns:
+                self.upper = np.where(
+                    failures(self._table, self.columns["event"], failed), self.lower, np.inf
+                )
+            return
+        self.lower, self.upper = self._optional("lower", -np.inf), self._optional("upper", np.inf)
+        unbounded = ~np.isfinite(self.lower) & ~np.isfinite(self.upper)
+        self._refuse(unbounded, "Both lower and upper are blank", "Give at least one, or remove the rows.")
+        self._refuse(self.upper < self.lower, "upper is below lower", "Correct or swap them.")
+
+    def _read_truncation(self) -> None:
+        entry = self._optional("entry", -np.inf)
+        # People write 0 for "watched from new". It is an age like any other only among negative entries.
+        if "entry" in self.columns and not ((entry < 0) & (entry > -np.inf)).any():
+            entry[entry == 0] = -np.inf
+        self.entry = entry
+        self.right_truncation = self._optional("right_truncation", np.inf)
+        if "entry" in self.columns:
+            at_one_time = self.is_exact | self.is_right_censored
+            self._refuse(
+                np.where(at_one_time, entry > self.lower, entry >= self.upper),
+                "The entry is after the time",
+                "Both are ages on one clock, and a unit must enter before it leaves: correct those rows.",
+            )
+        if "right_truncation" in self.columns:
+            limit = self.right_truncation
+            self._refuse(
+                np.where(self.is_exact, self.lower > limit, np.maximum(self.lower, entry) >= limit),
+                "The time is past its right truncation",
+                "Such a unit could not have been seen: correct the time, or leave the truncation blank.",
+            )
+
+    def _read_counts(self) -> None:
+        self.count = np.ones(len(self))
+        if "count" in self.columns:
+            self.count = count = self._table.numbers(self.columns["count"])
+            self._refuse(
+                ~np.isfinite(count) | (count < 0) | (count != np.round(count)),
+                f"Column {self.columns['count']!r} is blank, negative or not a whole number",
+                "A count is how many identical units the row stands for.",
+            )
+        if "unit" in self.columns:
+            self._check_units()
+
+    def _check_units(self) -> None:
+        codes = self._unit_codes
+        self._refuse(codes < 0, f"Column {self.columns['unit']!r} is blank", "Name the unit of every row.")
+        order = np.lexsort((self.lower, self.entry, codes))
+        earlier, later = order[:-1], order[1:]
+        same_unit = codes[earlier] == codes[later]
+        rounding = 1e-9 * np.abs(self.lower[earlier])
+        overlaps = self.entry[later] < self.lower[earlier] - rounding
+        wrong = np.zeros(len(self), dtype=bool)
+        wrong[later[same_unit & (overlaps | ~self.is_right_censored[earlier])]] = True
+        self._refuse(
+            wrong,
+            "A unit's rows overlap in time, or go on after its failure,",
+            "Each row of a unit must have an entry= no earlier than the end of the one before, and only the "
+            "last can be a failure. Leave out unit= if the rows are separate lives.",
+        )
+
+
+def _check_keywords(given: Mapping[str, Any], failed: Any) -> None:
+    bounds = {"lower", "upper"} & set(given)
+    if "time" in given and bounds:
+        raise DataError("Give either time= (with event=) or lower= and upper=, not both.")
+    if "time" not in given and len(bounds) < 2:
+        raise DataError(
+            "Name the column of times with time=, or two columns of bounds with lower= and upper=."
+        )
+    if bounds and "event" in given:
+        raise DataError("event= goes with time=. With lower= and upper=, a blank upper marks a survivor.")
+    if failed is not None and "event" not in given:
+        raise DataError("failed= says which values of the event column mean a failure: name it with event=.")
+    for key, name in given.items():
+        if not isinstance(name, str | int):
+            raise DataError(f"{key}= takes the name of a column; got {type(name).__name__}.")
+
+
+def check_lifetimes(data: Any) -> Lifetimes:
+    if not isinstance(data, Lifetimes):
+        raise DataError(
+            f"Expected Lifetimes, got {type(data).__name__}. "
+            'Wrap the table first: bl.Lifetimes(table, time="hours", event="failed").'
+        )
+    return data

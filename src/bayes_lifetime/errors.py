@@ -1,0 +1,60 @@
+"""The package's errors and warnings."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE_FOLDER = str(Path(__file__).parent)
+_MOST_LISTED = 12
+
+
+class LifetimeError(Exception):
+    """The root of every error that this package raises on purpose."""
+
+
+class DataError(LifetimeError, ValueError):
+    """The data cannot be used as given. The message names the rows and the remedy."""
+
+
+class ModelError(LifetimeError, ValueError):
+    """The model statement, or a question put to a fit, does not make sense."""
+
+
+class FitError(LifetimeError):
+    """The model is well stated, but no trustworthy fit was found."""
+
+
+class DataWarning(UserWarning):
+    """Rows were left out, or were read in a way that deserves a look."""
+
+
+class FitWarning(UserWarning):
+    """A fit or a prediction should not be taken at face value."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn, pointing at the first caller outside the package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(values: Iterable[object]) -> str:
+    """Values for a message: text is quoted, and a long list is cut short."""
+    items = list(values)
+    shown = ", ".join(repr(str(v)) if isinstance(v, str) else str(v) for v in items[:_MOST_LISTED])
+    return shown + (f" and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else "")
+
+
+def unknown(what: str, name: object, known: Iterable[object]) -> str:
+    """The message for a wrong name: the nearest right one, then all of them."""
+    choices = list(known)
+    folded = {str(choice).casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    hint = f" Did you mean {listing([folded[nearest[0]]])}?" if nearest else ""
+    return f"Unknown {what} {listing([name])}.{hint} Choose from: {listing(choices) or '(none)'}."

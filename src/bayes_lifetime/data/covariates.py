@@ -35,7 +35,7 @@ class Covariates:
             if self._is_number(name):
                 unit[name] = float(np.average(column.to_numpy(dtype=float), weights=self.data.count))
             else:
-                totals = pd.Series(self.data.count).groupby(column.array, observed=True).sum()
+                totals = pd.Series(self.data.count).groupby(column.reset_index(drop=True), observed=True).sum()
                 unit[name] = totals.idxmax()
         return unit
 

@@ -1,0 +1,1 @@
+"""Residuals, tests and comparisons of fits."""

@@ -1,0 +1,125 @@
+"""The result of Kaplan-Meier, Nelson-Aalen or Turnbull: one curve for each group."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_lifetime.arguments import Floats, as_fractions, as_numbers
+from bayes_lifetime.data.design import complete_rows
+from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.errors import ModelError
+from bayes_lifetime.nonparametric.groups import Columns, Groups, column_names
+from bayes_lifetime.nonparametric.risk_sets import with_time_at_risk
+from bayes_lifetime.nonparametric.step_curve import Band, StepCurve, cdf_band, survival_band
+
+_TABLE_LEVEL = 0.95
+_ROWS_SHOWN = 40
+
+# A curve, and the columns that describe its steps in the table.
+Steps = tuple[StepCurve, dict[str, np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NonparametricEstimate:
+    """A lifetime distribution estimated without a family. Print it for its table.
+
+    Every call gives a tidy frame: the `by` columns, `time` or `p`, then `estimate, se, lower, upper`, one
+    group after another. `given` is an age already survived; times are still total ages.
+
+    Attributes:
+        name: The estimator.
+        data: The rows in use.
+    """
+
+    name: str
+    data: Lifetimes
+    _groups: Groups
+    _steps: Sequence[Steps]
+    _tabulates: str
+
+    @classmethod
+    def _by_group(
+        cls, name: str, data: Lifetimes, by: Columns, estimator: Callable[[Lifetimes], Steps], tabulates: str
+    ) -> "NonparametricEstimate":
+        names = column_names(data, by)
+        data = with_time_at_risk(complete_rows(data, names))
+        groups = Groups.of(data, names)
+        parts = [data._take(rows) for rows in groups.rows()] if len(groups) > 1 else [data]
+        return cls(name, data, groups, [estimator(part) for part in parts], tabulates)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each step of the curve, with its standard error and 95% interval."""
+        return self._table.copy()
+
+    def survival(self, times: ArrayLike, *, given: float | None = None, level: float = 0.95) -> pd.DataFrame:
+        """The chance of outliving each time."""
+        return self._read_hazard(survival_band, times, given, level)
+
+    def cdf(self, times: ArrayLike, *, given: float | None = None, level: float = 0.95) -> pd.DataFrame:
+        """The chance of having failed by each time."""
+        return self._read_hazard(cdf_band, times, given, level)
+
+    def cumulative_hazard(
+        self, times: ArrayLike, *, given: float | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Minus the log of `survival`."""
+        return self._read_hazard(lambda band: band, times, given, level)
+
+    def quantile(self, p: ArrayLike, *, given: float | None = None, level: float = 0.95) -> pd.DataFrame:
+        """The time by which a fraction p has failed; blank if the curve never gets there.
+
+        The interval is where the curve's own limits reach p, and `se` is read back from its width.
+        """
+        fractions = as_fractions(p)
+        return self._read("p", fractions, given, lambda curve: curve.quantile(fractions, level))
+
+    def __repr__(self) -> str:
+        table = self._table.to_string(index=False, max_rows=_ROWS_SHOWN, float_format="{:.5g}".format)
+        return "\n".join([*self._heading(), *(["", table] if len(self._table) else [])])
+
+    def _repr_html_(self) -> str:
+        table = self._table.to_html(index=False, max_rows=_ROWS_SHOWN, float_format="{:.5g}".format, border=0)
+        return f"<p>{'<br>'.join(map(escape, self._heading()))}</p>{table}"
+
+    def _heading(self) -> list[str]:
+        counts = f"{self.data.n_units:,} units, {self.data.n_failures:,} failures"
+        return [f"{self.name} estimate: {counts}; {_TABLE_LEVEL:.0%} intervals", *self.data.warnings]
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        parts = []
+        for curve, columns in self._steps:
+            band = curve.at_steps(_TABLE_LEVEL)
+            band = survival_band(band) if self._tabulates == "survival" else band
+            labels = (self._tabulates, *Band._fields[1:])
+            parts.append(columns | {label: values[1:] for label, values in zip(labels, band)})
+        return self._stack(parts)
+
+    def _read_hazard(
+        self, convert: Callable[[Band], Band], times: ArrayLike, given: float | None, level: float
+    ) -> pd.DataFrame:
+        ages = as_numbers("times", times)
+        return self._read("time", ages, given, lambda curve: convert(curve.cumulative_hazard(ages, level)))
+
+    def _read(
+        self, label: str, points: Floats, given: float | None, read: Callable[[StepCurve], Band]
+    ) -> pd.DataFrame:
+        if given is not None:
+            ages = as_numbers("given", given)
+            if len(ages) > 1:
+                raise ModelError("given is one age already survived; make one call for each age.")
+            given = float(ages[0])
+        return self._stack(
+            [{label: points, **read(curve.given(given))._asdict()} for curve, _ in self._steps]
+        )
+
+    def _stack(self, parts: Sequence[dict[str, np.ndarray]]) -> pd.DataFrame:
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        codes = np.repeat(np.arange(len(parts)), [len(part["se"]) for part in parts])
+        return self._groups.label(codes, pd.DataFrame(columns, copy=False))

@@ -1,0 +1,79 @@
+"""Kaplan-Meier and Nelson-Aalen."""
+
+import numpy as np
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
+from bayes_lifetime.errors import FitWarning, warn
+from bayes_lifetime.nonparametric.estimate import NonparametricEstimate, Steps
+from bayes_lifetime.nonparametric.groups import Columns
+from bayes_lifetime.nonparametric.risk_sets import RiskSets, require_right_censored
+from bayes_lifetime.nonparametric.step_curve import StepCurve, independent_jumps
+
+_REMEDY = "Use turnbull(), which allows for it."
+
+
+def kaplan_meier(data: Lifetimes, by: Columns = None) -> NonparametricEstimate:
+    """The Kaplan-Meier curve, with Greenwood's errors and log-log intervals.
+
+    Args:
+        data: Exact and right-censored times, with or without late entry.
+        by: A column, or a list of columns, whose levels each get a curve.
+
+    Returns:
+        An estimate whose `table` has `time, at_risk, failures, survival, se, lower, upper`.
+    """
+    require_right_censored(check_lifetimes(data), "Kaplan-Meier", _REMEDY)
+    return NonparametricEstimate._by_group("Kaplan-Meier", data, by, kaplan_meier_steps, "survival")
+
+
+def nelson_aalen(data: Lifetimes, by: Columns = None) -> NonparametricEstimate:
+    """The Nelson-Aalen cumulative hazard, with Aalen's errors and intervals on its log.
+
+    Args:
+        data: Exact and right-censored times, with or without late entry.
+        by: A column, or a list of columns, whose levels each get a curve.
+
+    Returns:
+        An estimate whose `table` has `time, at_risk, failures, cumulative_hazard, se, lower, upper`.
+    """
+    require_right_censored(check_lifetimes(data), "Nelson-Aalen", _REMEDY)
+    return NonparametricEstimate._by_group("Nelson-Aalen", data, by, _nelson_aalen_steps, "cumulative_hazard")
+
+
+def kaplan_meier_jumps(risk: RiskSets) -> Floats:
+    """The jumps of -log S."""
+    with np.errstate(divide="ignore"):
+        return -np.log1p(-risk.failures / risk.at_risk)
+
+
+def kaplan_meier_steps(data: Lifetimes) -> Steps:
+    risk = RiskSets.of(data)
+    with np.errstate(divide="ignore"):
+        greenwood = risk.failures / (risk.at_risk * (risk.at_risk - risk.failures))
+    steps = _steps(risk, kaplan_meier_jumps(risk), greenwood)
+    warn_if_ended_early(steps[0])
+    return steps
+
+
+def warn_if_ended_early(curve: StepCurve) -> None:
+    """With late entry, the few units seen early can all fail before the rest come in."""
+    ends = curve.time[np.isinf(curve.jumps) & (curve.time < curve.last_time)]
+    if ends.size:
+        warn(
+            f"Every unit at risk had failed by {ends[0]:g}, before others entered, so the curve is 0 from "
+            f"there on. Ask for survival with given={ends[-1]:g} or later to use the later units.",
+            FitWarning,
+        )
+
+
+def _nelson_aalen_steps(data: Lifetimes) -> Steps:
+    risk = RiskSets.of(data)
+    jumps = risk.failures / risk.at_risk
+    return _steps(risk, jumps, jumps / risk.at_risk)
+
+
+def _steps(risk: RiskSets, jumps: Floats, variances: Floats) -> Steps:
+    curve = StepCurve(risk.time, jumps, independent_jumps(variances), float(risk.last_time[0]), risk.span)
+    counts = {"at_risk": risk.at_risk.astype(np.int64), "failures": risk.failures.astype(np.int64)}
+    return curve, {"time": risk.time, **counts}

@@ -1,0 +1,55 @@
+"""What a test returns."""
+
+from dataclasses import dataclass
+from html import escape
+from typing import ClassVar
+
+import pandas as pd
+from scipy.special import chdtrc
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TestResult:
+    """The outcome of a test. Print it for a short report.
+
+    Attributes:
+        name: What was tested.
+        statistic: The test statistic.
+        p_value: The chance of a statistic at least this extreme, if the null hypothesis holds.
+        df: The degrees of freedom, where the test has them.
+        table: The detail behind the statistic, where the test has any.
+    """
+
+    __test__: ClassVar[bool] = False  # The name would have pytest collect it.
+
+    name: str
+    statistic: float
+    p_value: float
+    df: int | None = None
+    table: pd.DataFrame | None = None
+
+    def __repr__(self) -> str:
+        lines = [self.name, *self._lines()]
+        if self.table is not None:
+            lines += ["", self.table.to_string(float_format=_five_digits)]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        text = "<br>".join([f"<strong>{escape(self.name)}</strong>", *map(escape, self._lines())])
+        table = "" if self.table is None else self.table.to_html(float_format=_five_digits, border=0)
+        return f"<p>{text}</p>{table}"
+
+    def _lines(self) -> list[str]:
+        """The sentences between the name and the table. A subclass may add its own."""
+        df = "" if self.df is None else f" on {self.df} df"
+        p = "p < 1e-300" if self.p_value < 1e-300 else f"p = {self.p_value:.3g}"
+        return [f"statistic = {self.statistic:.5g}{df}, {p}"]
+
+
+def chi_squared_p(statistic: float, df: int) -> float:
+    """The upper tail of chi-squared. Rounding can leave a statistic of 0 slightly negative."""
+    return float(chdtrc(df, max(statistic, 0.0)))
+
+
+def _five_digits(value: float) -> str:
+    return f"{value:.5g}"

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.data.spelling import as_known_levels
 from bayes_lifetime.data.table import Table, as_table
 from bayes_lifetime.errors import DataError, listing, unknown
 
@@ -35,7 +36,9 @@ class Covariates:
             if self._is_number(name):
                 unit[name] = float(np.average(column.to_numpy(dtype=float), weights=self.data.count))
             else:
-                totals = pd.Series(self.data.count).groupby(column.reset_index(drop=True), observed=True).sum()
+                totals = (
+                    pd.Series(self.data.count).groupby(column.reset_index(drop=True), observed=True).sum()
+                )
                 unit[name] = totals.idxmax()
         return unit
 
@@ -45,28 +48,22 @@ class Covariates:
             at = {}
         if isinstance(at, pd.Series):
             at = at.to_dict()
-        table = self._from_mapping(at) if isinstance(at, Mapping) else as_table(at)
+        table = self._from_mapping(at) if isinstance(at, Mapping) else as_table(at, self.names)
         if not len(table.frame):
             raise DataError("at= has no rows. Leave it out to predict for a typical unit.")
         columns = {}
         for name in self.names:
-            if name in self.optional:
-                if name in table.frame:
-                    columns[name] = table.frame[name].array
-                continue
-            if name not in table.frame:
+            given = table.find(name)
+            if given is not None:
+                columns[name] = self._values(name, table, given)
+            elif name not in self.optional:
                 raise DataError(f"at= lacks the column {name!r}. The model reads {listing(self.names)}.")
-            blank = table.frame[name].isna().to_numpy()
-            if blank.any():
-                raise DataError(f"at= has no value of {name!r} in {table.describe_rows(blank)}. Fill it in.")
-            keeps_type = not self._is_number(name) or table.frame[name].dtype.kind in "fiu"
-            columns[name] = table.frame[name].array if keeps_type else table.numbers(name)
         return pd.DataFrame(columns, index=pd.RangeIndex(len(table.frame)))
 
     def outside_range(self, frame: pd.DataFrame) -> list[str]:
         """A sentence for each number covariate that `frame` takes beyond the data."""
         notes = []
-        for name in filter(self._is_number, self.names):
+        for name in (n for n in self.names if n not in self.optional and self._is_number(n)):
             seen, asked = self.data._table.frame[name], frame[name].to_numpy(dtype=float)
             low, high = float(seen.min()), float(seen.max())
             rounding = 1e-12 * max(abs(low), abs(high))
@@ -82,11 +79,42 @@ class Covariates:
     def _is_number(self, name: str) -> bool:
         return name not in self.categorical and self.data._table.frame[name].dtype.kind in "fiu"
 
+    @cached_property
+    def _levels(self) -> dict[str, Any]:
+        frame = self.data._table.frame
+        return {
+            n: frame[n].dropna().unique() for n in self.names if n in self.optional or not self._is_number(n)
+        }
+
+    def _values(self, name: str, table: Table, given: str) -> Any:
+        """One column of `at`, spelled and typed as in the data."""
+        column, kind = table.frame[given], self.data._table.frame[name].dtype.kind
+        if name in self._levels:
+            column = as_known_levels(column, self._levels[name])
+        if name in self.optional:
+            return column.array
+        if kind in "fiu" and column.dtype.kind not in "fiu":
+            column = pd.Series(table.numbers(given))
+        table.refuse(column.isna().to_numpy(), f"at= has no value of {name!r}", "Fill it in.")
+        if kind not in "fiumM" and len(unseen := column[~column.isin(self._levels[name])].unique()):
+            raise DataError(
+                f"The fit never saw this category: {name!r} is {listing(unseen)}, but its known levels are "
+                f"{listing(sorted(self._levels[name], key=str))}. Use one of the known levels."
+            )
+        return column.array
+
     def _from_mapping(self, at: Mapping[Any, Any]) -> Table:
-        for name in at:
-            if name not in self.names and name not in self.data._table.frame:
+        values = {}
+        for name, value in at.items():
+            column = self.data._table.find(name)
+            if column is None:
                 raise DataError(unknown("covariate", name, self.names))
-        values = {name: [value] if np.ndim(value) == 0 else list(value) for name, value in at.items()}
+            if column in values:
+                raise DataError(f"at= gives {column!r} twice. Keep one.")
+            value = value[()] if isinstance(value, np.ndarray) else value
+            values[column] = list(value) if pd.api.types.is_list_like(value) else [value]
+            if any(map(pd.api.types.is_list_like, values[column])):
+                raise DataError(f"In at=, {column!r} takes one value or a flat list of them.")
         values = {name: [value] for name, value in self.typical.items()} | values
         lengths = {len(column) for column in values.values()} - {1}
         if len(lengths) > 1:

@@ -2,25 +2,27 @@
 
 import ast
 import warnings
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, ModelSpec, SimpleFormula
+from formulaic import ModelSpec
 from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.utils.code import sanitize_variable_names
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.data.design_size import MOST_CELLS, check_size, checked_width
+from bayes_lifetime.data.formula import BASES, columns_named, expressions, parse
+from bayes_lifetime.data.formula_inputs import formula_inputs, like_training
 from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.data.spelling import as_known_levels
 from bayes_lifetime.data.table import Table
-from bayes_lifetime.data.transforms import arrhenius, eyring, eyring_offset
+from bayes_lifetime.data.transforms import CONTEXT, eyring_offset
 from bayes_lifetime.errors import DataError, ModelError, listing
 
 INTERCEPT = "Intercept"
-_CONTEXT = {"arrhenius": arrhenius, "eyring": eyring}
 _MOST_REPEATED_ROWS = 2_000_000
 
 
@@ -43,17 +45,29 @@ class Design:
     terms: dict[str, list[int]]
     matrix: Floats
     _spec: Any
+    # The column behind each name in the formula, and the training rows under those names.
+    _named: Mapping[str, str] = field(default_factory=dict)
+    _inputs: Any = None
 
     def evaluate(self, frame: pd.DataFrame) -> Floats:
         """The design matrix of new rows."""
         if self._spec is None:
-            return _plain_matrix(Table(frame), self.names)
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)
-            try:
-                matrix = _materialise(self._spec, frame[list(self.variables)], self.formula, DataError)
-            except DataMismatchWarning:
-                raise DataError(self._unseen_level(frame)) from None
+            return _plain_matrix(Table(frame), self.names, self._named)
+        if self._columns_not_row_by_row:
+            raise ModelError(
+                f"Cannot predict: {listing(self._columns_not_row_by_row)} depends on the other rows, so it would "
+                "mean something else for new ones. Use center(x) or scale(x), once in a factor, or compute it as "
+                "a column of the data."
+            )
+        inputs = self._new_inputs(frame)
+        try:
+            matrix = _materialise(self._spec, inputs, self.formula, DataError)
+        except DataMismatchWarning:
+            raise DataError(self._unseen_level(inputs)) from None
+        except DataError as error:
+            if "extend beyond" not in str(error):
+                raise
+            raise DataError(self._outside_knots(inputs)) from None
         return _finite(np.asarray(matrix, dtype=float), self.names, Table(frame))
 
     def eyring_offset(self, frame: pd.DataFrame) -> Floats | None:
@@ -62,61 +76,72 @@ class Design:
         if not terms:
             return None
         spec = ModelSpec.from_spec("0 + " + " + ".join(terms), output="numpy", na_action="ignore")
-        return np.asarray(spec.get_model_matrix(frame, context={"eyring": eyring_offset})).sum(axis=1)
+        offsets = spec.get_model_matrix(self._new_inputs(frame), context=CONTEXT | {"eyring": eyring_offset})
+        return np.asarray(offsets).sum(axis=1)
 
-    def _unseen_level(self, frame: pd.DataFrame) -> str:
+    def _new_inputs(self, frame: pd.DataFrame) -> pd.DataFrame:
+        columns = {}
+        for name, column in self._named.items():
+            values = frame[column]
+            if name in self._levels:
+                values = as_known_levels(values, self._levels[name])
+            columns[name] = like_training(values, self._inputs[name]).reset_index(drop=True)
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
+
+    @cached_property
+    def _levels(self) -> dict[str, Any]:
+        return {
+            name: self._inputs[name].unique()
+            for name, column in self._named.items()
+            if column in self.categorical or self._inputs[name].dtype.kind != "f"
+        }
+
+    @cached_property
+    def _columns_not_row_by_row(self) -> list[str]:
+        """Columns such as I(x - x.mean()), found by evaluating training rows on their own."""
+        if all(isinstance(expression.tree, ast.Name) for expression in expressions(self.formula)):
+            return []
+        tolerance = 1e-8 * np.abs(self.matrix[:1000]).max(axis=0)
+        differs = np.zeros(len(self.names), dtype=bool)
+        for row in (0, len(self.matrix) - 1):
+            alone = np.asarray(
+                _materialise(self._spec, self._inputs.iloc[[row]], self.formula, ModelError), float
+            )
+            differs |= ~np.isclose(alone[0], self.matrix[row], rtol=1e-8, atol=tolerance)
+        return [name for name, wrong in zip(self.names, differs) if wrong]
+
+    def _unseen_level(self, inputs: pd.DataFrame) -> str:
         problems = []
-        for factor, variables in self._spec.factor_variables.items():
-            levels = self._spec.encoder_state.get(factor.expr, (None, {}))[1].get("categories")
-            for name in (v for v in variables if levels is not None and v in frame):
-                unseen = frame[name][~frame[name].isin(levels)].unique()
+        for expression in expressions(self.formula):
+            levels = self._spec.encoder_state.get(expression.text, (None, {}))[1].get("categories")
+            for name in (name for name in expression.names() if levels is not None and name in inputs):
+                unseen = inputs[name][~inputs[name].isin(self._inputs[name].unique())].unique()
                 if len(unseen):
                     problems.append(
                         f"{name!r} is {listing(unseen)}, but its known levels are {listing(levels)}"
                     )
         return f"The fit never saw this category: {'; '.join(problems)}. Use one of the known levels."
 
-
-@lru_cache(maxsize=256)
-def _parse(formula: str) -> Any:
-    try:
-        parsed = Formula(formula.strip().removeprefix("~").strip() or "1")
-    except (FormulaicError, SyntaxError) as error:
-        raise ModelError(f"Cannot read the formula {formula!r}: {str(error).splitlines()[0]}") from None
-    if not isinstance(parsed, SimpleFormula):
-        raise ModelError(
-            f"The formula {formula!r} must be a right-hand side only, such as 'log(stress) + batch'. "
-            "The times are named in Lifetimes."
+    def _outside_knots(self, inputs: pd.DataFrame) -> str:
+        splines = [
+            expression for expression in expressions(self.formula) if expression.calls(BASES - {"poly"})
+        ]
+        problems = []
+        for name in dict.fromkeys(name for spline in splines for name in spline.names() if name in inputs):
+            low, high = self._inputs[name].min(), self._inputs[name].max()
+            if len(beyond := inputs[name][~inputs[name].between(low, high)].unique()):
+                problems.append(
+                    f" {name} = {listing(beyond)} lies outside the data's range, {low:g} to {high:g}."
+                )
+        return (
+            f"A spline is not defined beyond its outer knots.{''.join(problems)} Stay within them, widen them with "
+            "lower_bound= and upper_bound=, or use cr(), which goes on as a straight line."
         )
-    return parsed
 
 
 def formula_variables(formula: str, data: Lifetimes) -> tuple[str, ...]:
     """The data columns that a formula reads."""
-    if not isinstance(formula, str):
-        raise ModelError(f"A formula is text, such as 'log(stress) + batch'; got {formula!r}.")
-    columns = data._table.frame.columns
-    found: list[str] = []
-    for factor in (factor for term in _parse(formula) for factor in term.factors):
-        if factor.eval_method.value == "lookup":
-            found.append(data._table.resolve(factor.expr))
-        elif factor.eval_method.value == "python":
-            found += [data._table.resolve(name) for name in _names_read(factor.expr, columns)]
-    return tuple(dict.fromkeys(found))
-
-
-def _names_read(expression: str, columns: Iterable[str]) -> list[str]:
-    from formulaic.transforms import TRANSFORMS
-
-    aliases: dict[str, str] = {}
-    tree = ast.parse(sanitize_variable_names(expression, {}, aliases), mode="eval")
-    nodes = list(ast.walk(tree))
-    called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
-    local = {node.arg for node in nodes if isinstance(node, ast.arg)}
-    local |= {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
-    names = [aliases.get(n.id, n.id) for n in nodes if isinstance(n, ast.Name) and id(n) not in called]
-    builtin = {*TRANSFORMS, *local, "int", "float", "str", "bool"} - set(columns)
-    return [name for name in names if name not in builtin]
+    return tuple(dict.fromkeys(columns_named(formula, data._table).values()))
 
 
 def complete_rows(data: Lifetimes, variables: Sequence[str]) -> Lifetimes:
@@ -131,22 +156,33 @@ def complete_rows(data: Lifetimes, variables: Sequence[str]) -> Lifetimes:
 
 def build_design(formula: str, data: Lifetimes) -> Design:
     """Bind a formula to data whose rows are complete."""
-    variables = formula_variables(formula, data)
-    parsed, table = _parse(formula), data._table
+    parsed, table = parse(formula), data._table
+    named = columns_named(formula, table)
+    variables = tuple(dict.fromkeys(named.values()))
     names = tuple(INTERCEPT if str(term) == "1" else term.factors[0].expr for term in parsed)
-    if INTERCEPT not in variables and all(_is_plain(term, table.frame) for term in parsed):
+    if INTERCEPT in named:
+        raise ModelError(
+            f"A covariate cannot be called {INTERCEPT!r}, like the constant term. Rename the column."
+        )
+    if all(_is_plain(term, table.frame, named) for term in parsed):
         # A sum of number columns needs none of formulaic's machinery, which costs more than a small fit.
+        check_size(len(data), dict.fromkeys(names, 1))
         terms = {name: [position] for position, name in enumerate(names)}
-        return Design(formula, names, variables, frozenset(), terms, _plain_matrix(table, names), None)
+        plain = _plain_matrix(table, names, named)
+        return Design(formula, names, variables, frozenset(), terms, plain, None, named)
 
-    frame = table.frame[list(variables)].reset_index(drop=True)
-    for name in frame.select_dtypes("category"):
-        frame[name] = frame[name].cat.remove_unused_categories()
+    frame = formula_inputs(formula, named, table)
+    most_rows = min(_MOST_REPEATED_ROWS, MOST_CELLS / 10 / checked_width(formula, frame, table))
     spec = ModelSpec(formula=parsed, output="numpy", na_action="ignore")
-    matrix = _materialise(spec, frame, formula, ModelError)
-    if matrix.model_spec.transform_state and (data.count != 1).any():
+    try:
+        matrix = _materialise(spec, frame, formula, ModelError)
+    except DataMismatchWarning:
+        raise ModelError(
+            f"The levels= in the formula {formula!r} leave out some in the data. List all."
+        ) from None
+    if any(matrix.model_spec.transform_state.values()) and (data.count != 1).any():
         # Centres and knots must be those of the repeated rows.
-        repeats = np.ceil(data.count * min(1, _MOST_REPEATED_ROWS / data.count.sum())).astype(int)
+        repeats = np.ceil(data.count * min(1, most_rows / data.count.sum())).astype(int)
         repeated = frame.loc[frame.index.repeat(repeats)].reset_index(drop=True)
         spec = ModelSpec(formula=parsed, output="numpy", na_action="ignore")
         matrix = _materialise(
@@ -154,45 +190,47 @@ def build_design(formula: str, data: Lifetimes) -> Design:
         )
     spec = matrix.model_spec
     categorical = frozenset(
-        str(name)
-        for factor, read in spec.factor_variables.items()
-        if factor.expr in spec.encoder_state and spec.encoder_state[factor.expr][0].value == "categorical"
-        for name in read
-        if name in variables
+        named[name]
+        for expression in expressions(formula)
+        if expression.text in spec.encoder_state
+        and spec.encoder_state[expression.text][0].value == "categorical"
+        for name in expression.names()
+        if name in named
     )
     names = tuple(spec.column_names)
     terms = {INTERCEPT if str(t) == "1" else str(t): list(where) for t, where in spec.term_indices.items()}
     values = _finite(np.asarray(matrix, dtype=float), names, table)
-    return Design(formula, names, variables, categorical, terms, values, spec)
+    return Design(formula, names, variables, categorical, terms, values, spec, named, frame)
 
 
-def _is_plain(term: Any, frame: pd.DataFrame) -> bool:
+def _is_plain(term: Any, frame: pd.DataFrame, named: Mapping[str, str]) -> bool:
     if str(term) == "1":
         return True
     factor = term.factors[0]
-    is_column = len(term.factors) == 1 and factor.eval_method.value == "lookup" and factor.expr in frame
-    return is_column and frame[factor.expr].dtype.kind in "fiu"
+    is_column = len(term.factors) == 1 and factor.eval_method.value == "lookup" and factor.expr in named
+    return is_column and frame[named[factor.expr]].dtype.kind in "fiu"
 
 
-def _plain_matrix(table: Table, names: Sequence[str]) -> Floats:
+def _plain_matrix(table: Table, names: Sequence[str], named: Mapping[str, str]) -> Floats:
     matrix = np.empty((len(table.frame), len(names)), order="F")
     for position, name in enumerate(names):
-        matrix[:, position] = 1.0 if name == INTERCEPT else table.numbers(name)
+        matrix[:, position] = 1.0 if name == INTERCEPT else table.numbers(named[name])
     return _finite(matrix, names, table)
 
 
 def _materialise(spec: Any, frame: pd.DataFrame, formula: str, error_type: type[Exception]) -> Any:
     try:
-        with np.errstate(all="ignore"):
-            return spec.get_model_matrix(frame, context=_CONTEXT)
-    except (FormulaicError, TypeError, ValueError) as error:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("error", DataMismatchWarning)
+            return spec.get_model_matrix(frame, context=CONTEXT)
+    except (FormulaicError, TypeError, ValueError, LookupError, AttributeError) as error:
         if isinstance(error.__cause__, DataError):
             raise error.__cause__ from None
         raise error_type(f"Cannot evaluate the formula {formula!r}: {error}") from None
 
 
 def _finite(matrix: Floats, names: Sequence[str], table: Table) -> Floats:
-    if not np.isfinite(matrix.sum()):
+    if not np.isfinite(matrix).all():
         wrong = ~np.isfinite(matrix)
         raise DataError(
             f"{listing(np.array(names)[wrong.any(axis=0)])} is not a finite number in "

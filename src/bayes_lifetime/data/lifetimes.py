@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,19 +10,23 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.data.dates import ages_from_dates, check_time_unit, durations_as_numbers
 from bayes_lifetime.data.events import failures
+from bayes_lifetime.data.spelling import fold, matching_names
 from bayes_lifetime.data.table import Table, as_table
 from bayes_lifetime.errors import DataError, DataWarning, warn
 
 _ARRAYS = ("lower", "upper", "entry", "right_truncation", "count")
+_AGES = ("time", "lower", "upper", "entry", "right_truncation")
 
 
 class Lifetimes:
     """Lifetimes under any mix of censoring and truncation, checked once.
 
     Args:
-        source: A pandas or Polars frame, a dict of columns, or a file's path. The keywords name its
-            columns; the other columns stay available as covariates.
+        source: A pandas or Polars frame, a dict of columns, or the path of a CSV, TSV, xlsx or Parquet
+            file ("-" is standard input). The keywords name its columns; the others stay available as
+            covariates.
         time: An exact or right-censored time.
         event: Whether the unit failed at `time`. Without it, every unit failed.
         failed: The value, or list of values, of `event` that mean a failure.
@@ -31,6 +36,11 @@ class Lifetimes:
         right_truncation: The unit was seen only because it failed by this age. Blank: none.
         count: How many identical units the row stands for.
         unit: Identifies the rows that belong to one unit, in start-stop data.
+        time_unit: The unit for columns of durations: "seconds", "minutes", "hours", "days", "weeks",
+            "months" or "years". Columns of numbers are taken to be in it already.
+        sheet: A workbook's sheet, by name or by number from 1. Needed if several have the columns.
+        encoding: A text file's encoding, such as "cp1250". Detected if left out.
+        decimal: A file's decimal mark, "." or ",". Needed if its numbers could be read either way.
 
     Attributes:
         lower: With `upper`, where each life ended: equal if exact, -inf if left-censored.
@@ -39,7 +49,7 @@ class Lifetimes:
         right_truncation: inf where there is none.
         count: Whole numbers, as floats.
         columns: The column that each keyword named.
-        warnings: What was said about rows that were left out.
+        warnings: What was said about the file, and about rows that were left out.
     """
 
     lower: Floats
@@ -50,6 +60,7 @@ class Lifetimes:
     columns: Mapping[str, str]
     warnings: tuple[str, ...]
     _table: Table
+    _time_unit: str | None = None
 
     def __init__(
         self,
@@ -64,6 +75,10 @@ class Lifetimes:
         right_truncation: str | None = None,
         count: str | None = None,
         unit: str | None = None,
+        time_unit: str | None = None,
+        sheet: str | int | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
     ) -> None:
         named = {
             "time": time,
@@ -77,11 +92,20 @@ class Lifetimes:
         }
         given = {key: name for key, name in named.items() if name is not None}
         _check_keywords(given, failed)
-        self._table = as_table(source)
+        self._table = as_table(source, list(given.values()), sheet=sheet, encoding=encoding, decimal=decimal)
         self.columns = {key: self._table.resolve(name) for key, name in given.items()}
-        self.warnings = ()
-        if not len(self):
-            raise DataError("The data have no rows.")
+        _check_has_rows(self._table)
+        respelled = self._table.respelled
+        self.warnings = (
+            *self._table.notes,
+            *(respelled[n] for n in respelled if n != self.columns.get("event")),
+        )
+        for message in self.warnings:
+            warn(message, DataWarning)
+        if time_unit is not None:
+            self._time_unit = check_time_unit(time_unit)
+            ages = [name for key, name in self.columns.items() if key in _AGES]
+            self._table = durations_as_numbers(self._table, ages, self._time_unit)
         self._read_times(failed)
         self._read_truncation()
         self._read_counts()
@@ -92,6 +116,59 @@ class Lifetimes:
         self.__dict__.update(
             kept._leave_out(no_time, "with no time at risk (the time equals the entry)").__dict__
         )
+
+    @classmethod
+    def from_dates(
+        cls,
+        source: Any,
+        *,
+        start: str,
+        end: str,
+        as_of: Any = None,
+        event: str | None = None,
+        failed: Any = None,
+        time_unit: str = "days",
+        dayfirst: bool | None = None,
+        entry: Any = None,
+        count: str | None = None,
+        sheet: str | int | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> "Lifetimes":
+        """Lifetimes from the dates on which units went into service and came out of it.
+
+        The ages are added to the table in a column named after `time_unit`, and the outcomes in `failed`.
+        A name that is taken gets a trailing underscore.
+
+        Args:
+            source: As in `Lifetimes`, like `failed`, `count`, `sheet`, `encoding` and `decimal`.
+            start: The column of dates on which each life began.
+            end: The column of dates on which it ended. Blank: still running at `as_of`.
+            as_of: When the records stop: a date, or a column of dates.
+            event: Whether the unit failed at `end`. Without it, every unit with an `end` failed.
+            time_unit: From "seconds" to "years". A year is 365.25 days, and a month a twelfth of that.
+            dayfirst: Whether 01/02/2024 is in February. Needed if no date in the data settles it.
+            entry: When the records begin: a date, or a column of dates. Older units are left-truncated.
+        """
+        time_unit = check_time_unit(time_unit)
+        named = {"time": start, "end": end, "event": event, "count": count}
+        given = {key: name for key, name in named.items() if name is not None}
+        _check_keywords(given, failed)
+        table = as_table(source, list(given.values()), sheet=sheet, encoding=encoding, decimal=decimal)
+        _check_has_rows(table)
+        dates = {"start": start, "end": end} | {
+            key: date for key, date in {"as_of": as_of, "entry": entry}.items() if date is not None
+        }
+        ages = ages_from_dates(table, dates, event, failed, time_unit, dayfirst)
+        names = {"time": time_unit, "event": "failed", "entry": "entry"}
+        for key in names:
+            while matching_names(names[key], [*table.frame.columns, *table.repeated]):
+                names[key] += "_"
+        table = table.with_columns({names[key]: values for key, values in ages.items()})
+        if event is not None:
+            outcome = table.resolve(event)
+            table = replace(table, respelled={k: v for k, v in table.respelled.items() if k != outcome})
+        return cls(table, count=count, time_unit=time_unit, **{key: names[key] for key in ages})
 
     def __len__(self) -> int:
         return len(self._table.frame)
@@ -113,7 +190,10 @@ class Lifetimes:
     @property
     def time_label(self) -> str:
         """What to call time on an axis."""
-        return self.columns.get("time", "time")
+        name, unit = self.columns.get("time", "time"), self._time_unit
+        if unit is None or unit in fold(name):
+            return unit if unit == name.rstrip("_") else name
+        return f"{name} ({unit})"
 
     @property
     def is_exact(self) -> np.ndarray:
@@ -198,8 +278,7 @@ class Lifetimes:
         return self._take(~rows)._replace(warnings=(*self.warnings, message))
 
     def _refuse(self, rows: np.ndarray, problem: str, remedy: str) -> None:
-        if rows.any():
-            raise DataError(f"{problem} in {self._table.describe_rows(rows)}. {remedy}")
+        self._table.refuse(rows, problem, remedy)
 
     def _on_positive_times(self, user: str) -> "Lifetimes":
         """The data as a model of positive times reads them: a lower bound of 0 is no bound."""
@@ -290,6 +369,11 @@ class Lifetimes:
             "Each row of a unit must have an entry= no earlier than the end of the one before, and only the "
             "last can be a failure. Leave out unit= if the rows are separate lives.",
         )
+
+
+def _check_has_rows(table: Table) -> None:
+    if not len(table.frame):
+        raise DataError("The data have no rows.")
 
 
 def _check_keywords(given: Mapping[str, Any], failed: Any) -> None:

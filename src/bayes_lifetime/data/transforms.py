@@ -30,3 +30,11 @@ def eyring(celsius: Any) -> Any:
 def eyring_offset(celsius: Any) -> Any:
     """The term of log life in the Eyring relation that has no coefficient."""
     return -np.log(_kelvin(celsius))
+
+
+def _exp10(values: Any) -> Any:
+    return np.power(10.0, values)
+
+
+# What formulas can call besides formulaic's own transforms. Its exp10(x) is x**10, so ours replaces it.
+CONTEXT = {"arrhenius": arrhenius, "eyring": eyring, "sqrt": np.sqrt, "exp10": _exp10}

@@ -1,6 +1,7 @@
 """Lifetime analysis: the classical table and a posterior that needs no tuning, from one model."""
 
 from bayes_lifetime import datasets
+from bayes_lifetime.checks.proportional_hazards import ph_test
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.errors import DataError, DataWarning, FitError, FitWarning, LifetimeError, ModelError
 from bayes_lifetime.nonparametric.logrank import logrank
@@ -23,6 +24,7 @@ __all__ = [
     "kaplan_meier",
     "logrank",
     "nelson_aalen",
+    "ph_test",
     "ttt",
     "turnbull",
 ]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from html import escape
 
 import numpy as np
@@ -55,7 +54,13 @@ class NonparametricEstimate:
     @property
     def table(self) -> pd.DataFrame:
         """One row for each step of the curve, with its standard error and 95% interval."""
-        return self._table.copy()
+        parts = []
+        for curve, columns in self._steps:
+            band = curve.at_steps(_TABLE_LEVEL)
+            band = survival_band(band) if self._tabulates == "survival" else band
+            labels = (self._tabulates, *Band._fields[1:])
+            parts.append(columns | {label: values[1:] for label, values in zip(labels, band)})
+        return self._stack(parts)
 
     def survival(self, times: ArrayLike, *, given: float | None = None, level: float = 0.95) -> pd.DataFrame:
         """The chance of outliving each time."""
@@ -80,26 +85,16 @@ class NonparametricEstimate:
         return self._read("p", fractions, given, lambda curve: curve.quantile(fractions, level))
 
     def __repr__(self) -> str:
-        table = self._table.to_string(index=False, max_rows=_ROWS_SHOWN, float_format="{:.5g}".format)
-        return "\n".join([*self._heading(), *(["", table] if len(self._table) else [])])
+        table = self.table.to_string(index=False, max_rows=_ROWS_SHOWN, float_format="{:.5g}".format)
+        return "\n".join([*self._heading(), *(["", table] if self.data.n_failures else [])])
 
     def _repr_html_(self) -> str:
-        table = self._table.to_html(index=False, max_rows=_ROWS_SHOWN, float_format="{:.5g}".format, border=0)
+        table = self.table.to_html(index=False, max_rows=_ROWS_SHOWN, float_format="{:.5g}".format, border=0)
         return f"<p>{'<br>'.join(map(escape, self._heading()))}</p>{table}"
 
     def _heading(self) -> list[str]:
         counts = f"{self.data.n_units:,} units, {self.data.n_failures:,} failures"
         return [f"{self.name} estimate: {counts}; {_TABLE_LEVEL:.0%} intervals", *self.data.warnings]
-
-    @cached_property
-    def _table(self) -> pd.DataFrame:
-        parts = []
-        for curve, columns in self._steps:
-            band = curve.at_steps(_TABLE_LEVEL)
-            band = survival_band(band) if self._tabulates == "survival" else band
-            labels = (self._tabulates, *Band._fields[1:])
-            parts.append(columns | {label: values[1:] for label, values in zip(labels, band)})
-        return self._stack(parts)
 
     def _read_hazard(
         self, convert: Callable[[Band], Band], times: ArrayLike, given: float | None, level: float
@@ -110,16 +105,15 @@ class NonparametricEstimate:
     def _read(
         self, label: str, points: Floats, given: float | None, read: Callable[[StepCurve], Band]
     ) -> pd.DataFrame:
-        if given is not None:
-            ages = as_numbers("given", given)
-            if len(ages) > 1:
-                raise ModelError("given is one age already survived; make one call for each age.")
-            given = float(ages[0])
-        return self._stack(
-            [{label: points, **read(curve.given(given))._asdict()} for curve, _ in self._steps]
-        )
+        ages = [-np.inf] if given is None else as_numbers("given", given)
+        if len(ages) > 1:
+            raise ModelError("given is one age already survived; make one call for each age.")
+        bands = (read(curve.given(ages[0])) for curve, _ in self._steps)
+        return self._stack([{label: points, **band._asdict()} for band in bands])
 
     def _stack(self, parts: Sequence[dict[str, np.ndarray]]) -> pd.DataFrame:
+        if not len(self._groups.levels.columns):
+            return pd.DataFrame(parts[0])
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         codes = np.repeat(np.arange(len(parts)), [len(part["se"]) for part in parts])
         return self._groups.label(codes, pd.DataFrame(columns, copy=False))

@@ -8,7 +8,8 @@ from bayes_lifetime.errors import FitWarning, warn
 from bayes_lifetime.nonparametric.estimate import NonparametricEstimate, Steps
 from bayes_lifetime.nonparametric.groups import Columns
 from bayes_lifetime.nonparametric.risk_sets import RiskSets, require_right_censored
-from bayes_lifetime.nonparametric.step_curve import StepCurve, independent_jumps
+from bayes_lifetime.nonparametric.rounding import rounding
+from bayes_lifetime.nonparametric.step_curve import JumpErrors, StepCurve
 
 _REMEDY = "Use turnbull(), which allows for it."
 
@@ -24,7 +25,7 @@ def kaplan_meier(data: Lifetimes, by: Columns = None) -> NonparametricEstimate:
         An estimate whose `table` has `time, at_risk, failures, survival, se, lower, upper`.
     """
     require_right_censored(check_lifetimes(data), "Kaplan-Meier", _REMEDY)
-    return NonparametricEstimate._by_group("Kaplan-Meier", data, by, kaplan_meier_steps, "survival")
+    return NonparametricEstimate._by_group("Kaplan-Meier", data, by, _kaplan_meier_steps, "survival")
 
 
 def nelson_aalen(data: Lifetimes, by: Columns = None) -> NonparametricEstimate:
@@ -47,18 +48,20 @@ def kaplan_meier_jumps(risk: RiskSets) -> Floats:
         return -np.log1p(-risk.failures / risk.at_risk)
 
 
-def kaplan_meier_steps(data: Lifetimes) -> Steps:
+def _kaplan_meier_steps(data: Lifetimes) -> Steps:
     risk = RiskSets.of(data)
     with np.errstate(divide="ignore"):
         greenwood = risk.failures / (risk.at_risk * (risk.at_risk - risk.failures))
     steps = _steps(risk, kaplan_meier_jumps(risk), greenwood)
-    warn_if_ended_early(steps[0])
+    warn_if_ended_early(steps[0], data)
     return steps
 
 
-def warn_if_ended_early(curve: StepCurve) -> None:
+def warn_if_ended_early(curve: StepCurve, data: Lifetimes) -> None:
     """With late entry, the few units seen early can all fail before the rest come in."""
-    ends = curve.time[np.isinf(curve.jumps) & (curve.time < curve.last_time)]
+    ends = curve.time[
+        np.isinf(curve.jumps) & (curve.time <= data.entry.max() + rounding(data.entry.max(), curve.span))
+    ]
     if ends.size:
         warn(
             f"Every unit at risk had failed by {ends[0]:g}, before others entered, so the curve is 0 from "
@@ -74,6 +77,6 @@ def _nelson_aalen_steps(data: Lifetimes) -> Steps:
 
 
 def _steps(risk: RiskSets, jumps: Floats, variances: Floats) -> Steps:
-    curve = StepCurve(risk.time, jumps, independent_jumps(variances), float(risk.last_time[0]), risk.span)
+    curve = StepCurve(risk.time, jumps, JumpErrors(variances), float(risk.last_time[0]), risk.span)
     counts = {"at_risk": risk.at_risk.astype(np.int64), "failures": risk.failures.astype(np.int64)}
     return curve, {"time": risk.time, **counts}

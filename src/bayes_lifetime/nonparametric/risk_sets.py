@@ -27,7 +27,7 @@ def require_right_censored(data: Lifetimes, user: str, remedy: str) -> None:
 
 def with_time_at_risk(data: Lifetimes) -> Lifetimes:
     """The data without rows whose entry and time differ only by rounding."""
-    if not (data.entry > -np.inf).any():
+    if not (data.entry > data.lower - 1e-6 * np.abs(data.lower)).any():
         return data
     _, (entry, lower, upper) = rank_columns(data.entry, data.lower, data.upper)
     empty = (entry == upper) | ((entry == lower) & data.is_right_censored)

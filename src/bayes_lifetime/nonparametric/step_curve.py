@@ -1,9 +1,9 @@
 """A survival curve that falls in steps, and everything that can be read from one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,7 +13,13 @@ from bayes_lifetime.nonparametric.rounding import rounding
 
 # A curve this close to p is flat at p, and the quantile is the middle of the flat stretch, as in R.
 _FLAT = float(np.sqrt(np.finfo(float).eps))
+_NEGLIGIBLE_SURVIVAL = 0.01
+_NORMAL_NODES = 20
 _PARAMETRIC = "A parametric Model can extrapolate."
+
+
+def _warn(message: str) -> None:
+    warn(message, FitWarning)
 
 
 class Band(NamedTuple):
@@ -36,6 +42,30 @@ def cdf_band(hazard: Band) -> Band:
     return Band(estimate, survival_band(hazard).se, lower, upper)
 
 
+class Errors(Protocol):
+    def running_variance(self, start: int) -> Floats:
+        """The variance of the running sum of a curve's jumps, from the one at `start` on."""
+
+
+@dataclass(frozen=True, eq=False)
+class JumpErrors:
+    """Jumps with independent errors, and perhaps some in common.
+
+    Attributes:
+        variances: Of the independent errors.
+        slopes: A row for each common error of variance 1: how much it moves each jump.
+    """
+
+    variances: Floats
+    slopes: Iterable[Floats] = ()
+
+    def running_variance(self, start: int, weights: Floats | float = 1.0) -> Floats:
+        variance = np.cumsum(self.variances[start:] * weights**2)
+        for slope in self.slopes:
+            variance += np.cumsum(slope[start:] * weights) ** 2
+        return variance
+
+
 @dataclass(frozen=True, eq=False)
 class StepCurve:
     """A cumulative hazard H = -log S that jumps at some times.
@@ -43,25 +73,25 @@ class StepCurve:
     Attributes:
         time: Of each jump.
         jumps: Of H; infinite where survival falls to 0.
-        variance_from: The variance of the running sum of the jumps from a given one on.
+        errors: Of the jumps.
         last_time: The last time at which a unit was seen.
         span: Of the data's times, for telling rounding from a real difference.
         scale: Where intervals are symmetric: on log S or on log(-log S).
         start: The first jump that counts; later than 0 for a unit that has survived to some age.
+        caution: Told of an answer that should not be taken at face value.
     """
 
     time: Floats
     jumps: Floats
-    variance_from: Callable[[int], Floats]
+    errors: Errors
     last_time: float
     span: float
     scale: Literal["log", "log-log"] = "log-log"
     start: int = 0
+    caution: Callable[[str], None] = _warn
 
-    def given(self, age: float | None) -> "StepCurve":
-        """The curve of a unit that has survived to this age."""
-        if age is None:
-            return self
+    def given(self, age: float) -> "StepCurve":
+        """The curve of a unit that has survived to this age; -inf for a new one."""
         if age + rounding(age, self.span) >= self.last_time:
             raise ModelError(
                 f"given={age:g} is not before the last observed time, {self.last_time:g}, so the data say "
@@ -77,36 +107,53 @@ class StepCurve:
         steps = np.maximum(self._jumps_by(times) - self.start, 0)
         beyond = times - rounding(times, self.span) > self.last_time
         if beyond.any() and self._hazard[-1] < np.inf:
-            warn(
+            self.caution(
                 f"Time {times[beyond].max():g} is past the last observed time, {self.last_time:g}: the curve "
-                f"is carried on flat, which overstates survival. {_PARAMETRIC}",
-                FitWarning,
+                f"is carried on flat, which overstates survival. {_PARAMETRIC}"
             )
         return Band(*(column[steps] for column in self.at_steps(level)))
 
     def quantile(self, p: Floats, level: float) -> Band:
         """Where the curve and its limits reach p. An upper limit that is never reached is infinite."""
         failed = cdf_band(self.at_steps(level))
-        estimate, lower, upper = (self._crossing(f, p) for f in (failed.estimate, failed.upper, failed.lower))
+        lower, upper = self._crossing(failed.upper, p), self._crossing(failed.lower, p)
+        return self._time_band(failed.estimate, p, lower, upper, level)
+
+    def predict(self, level: float) -> Band:
+        """The median and limits of one life, from the CDF averaged over a normal error in log H."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(_NORMAL_NODES)
+        with np.errstate(all="ignore"):
+            spread = np.nan_to_num(self._se / self._hazard)
+            parts = (-w * np.expm1(-self._hazard * np.exp(z * spread)) for z, w in zip(nodes, weights))
+            failed = np.nan_to_num(sum(parts) / weights.sum())
+        lower, upper = (self._crossing(failed, np.array([0.5 + side * level / 2])) for side in (-1, 1))
+        return self._time_band(failed, np.array([0.5]), lower, upper, level)
+
+    def restricted_mean(self, level: float) -> Band:
+        """The mean of the life or the last observed time, whichever is less, with a delta-method interval."""
+        assert isinstance(self.errors, JumpErrors)
+        survival, edges = np.exp(-self._hazard), np.append(self.time[self.start :], self.last_time)
+        if survival[-1] > _NEGLIGIBLE_SURVIVAL:
+            self.caution(
+                f"{survival[-1]:.1%} of such units outlive the last observed time, {self.last_time:g}. The "
+                f"mean counts their lives only that far, so the true mean is higher. {_PARAMETRIC}"
+            )
+        area_after = np.cumsum((survival[1:] * np.diff(edges))[::-1])[::-1]
+        mean = edges[:1] + area_after[:1].sum()
+        se = np.sqrt([self.errors.running_variance(self.start, area_after)[-1:].sum()])
+        reach = normal_multiplier(level) * se
+        return Band(mean, se, np.maximum(mean - reach, edges[0]), np.minimum(mean + reach, self.last_time))
+
+    def _time_band(self, failed: Floats, p: Floats, lower: Floats, upper: Floats, level: float) -> Band:
+        estimate = self._crossing(failed, p)
         if np.isnan(estimate).any():
-            warn(
-                f"Only {failed.estimate[-1]:.1%} have failed by the last observed time, {self.last_time:g}, "
-                f"so the time by which {100 * p[np.isnan(estimate)].min():g}% fail is unknown and left blank. "
-                f"{_PARAMETRIC}",
-                FitWarning,
+            self.caution(
+                f"Only {failed[-1]:.1%} have failed by the last observed time, {self.last_time:g}, so the "
+                f"time by which {100 * p[np.isnan(estimate)].min():g}% fail is unknown and left blank. "
+                f"{_PARAMETRIC}"
             )
         se = (upper - lower) / (2 * normal_multiplier(level))
         return Band(estimate, se, lower, np.where(np.isnan(upper), np.inf, upper))
-
-    def restricted_mean(self) -> tuple[float, Floats]:
-        """The mean of min(T, last time), and by how much it falls per unit of each jump that counts."""
-        edges = np.append(self.time[self.start :], self.last_time)
-        area_after = np.cumsum((np.exp(-self._hazard[1:]) * np.diff(edges))[::-1])[::-1]
-        return float(edges[0] + area_after[:1].sum()), area_after
-
-    @property
-    def final_survival(self) -> float:
-        return float(np.exp(-self._hazard[-1]))
 
     @cached_property
     def _hazard(self) -> Floats:
@@ -114,7 +161,7 @@ class StepCurve:
 
     @cached_property
     def _se(self) -> Floats:
-        return np.concatenate([[0.0], np.sqrt(self.variance_from(self.start))])
+        return np.concatenate([[0.0], np.sqrt(self.errors.running_variance(self.start))])
 
     def _jumps_by(self, times: Floats | float) -> np.ndarray:
         return np.searchsorted(self.time, times + rounding(times, self.span), side="right")
@@ -138,8 +185,3 @@ class StepCurve:
         reached = np.append(times, np.nan)[np.searchsorted(highest, p - flat)]
         passed = np.append(times, self.last_time)[np.searchsorted(highest, p + flat)]
         return (reached + passed) / 2
-
-
-def independent_jumps(variances: Floats) -> Callable[[int], Floats]:
-    """`variance_from` for jumps that are uncorrelated."""
-    return lambda start: np.cumsum(variances[start:])

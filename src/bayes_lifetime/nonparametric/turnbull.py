@@ -75,13 +75,13 @@ def _turnbull_steps(data: Lifetimes) -> Steps:
     origin = 0.0 if times[0] > 0 else -np.inf  # of a left-censored life, whose rank is -1
     time, after = times[ends[kept] // 2], np.append(times, origin)[(starts[kept] + 1) // 2]
     curve = StepCurve(time, jumps[kept], variance, float(times[-1]), float(times[-1] - times[0]))
-    warn_if_ended_early(curve)
+    warn_if_ended_early(curve, data)
     probability = -np.diff(np.exp(-np.cumsum(curve.jumps)), prepend=1.0)
     return curve, {"after": after, "time": time, "probability": probability}
 
 
 def _innermost_intervals(lefts: np.ndarray, rights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where a left end is followed directly by a right end or an entry: only there can a failure be placed."""
+    """Where a right end or an entry directly follows a left end: only there can failures be placed."""
     marks = np.unique(np.concatenate([2 * lefts + 1, 2 * rights]))
     found = np.flatnonzero((marks[:-1] % 2 == 1) & (marks[1:] % 2 == 0))
     return marks[found] // 2, marks[found + 1] // 2
@@ -196,7 +196,7 @@ class _Variance:
     problem: _Problem
     jumps: Floats
 
-    def __call__(self, start: int) -> Floats:
+    def running_variance(self, start: int) -> Floats:
         finite = np.isfinite(self.jumps)
         position = _before(finite)
         if not finite.any():

@@ -1,0 +1,117 @@
+"""Fitting a Cox model by partial likelihood."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NoReturn
+
+import numpy as np
+
+from bayes_lifetime.arguments import Floats, check_choice
+from bayes_lifetime.errors import FitError, ModelError, listing
+from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.fits.cox_problem import TOLERANCE, CoxProblem, maximise_along
+from bayes_lifetime.inference.partial_likelihood import PartialLikelihood
+from bayes_lifetime.nonparametric.risk_sets import RiskSets, require_right_censored, with_time_at_risk
+
+_PILOT_ROWS = 40_000
+_PILOT_ITERATIONS = 12
+
+
+def fit_partial_likelihood(model: Any, fixed: Mapping[str, float] | None) -> CoxFit:
+    """The maximum of a `Cox` model's partial likelihood, with the coefficients in `fixed` held."""
+    held = _check_fixed(fixed, model._coefficients)
+    require_right_censored(
+        model.data, "The partial likelihood", "Use sample(), whose full likelihood allows for it."
+    )
+    warnings = with_time_at_risk(model.data).warnings
+    problem = CoxProblem(model)
+    if not len(problem.risk):
+        raise FitError(
+            f"There are no failures, so nothing can be said of {listing(problem.names) or 'the baseline'} by "
+            "partial likelihood. Check the event column, or use sample(), where a prior fills the gap."
+        )
+    origin, directions = problem.restriction(held)
+    start = _pilot(model, problem, origin, directions) if len(model.data) > 4 * _PILOT_ROWS else origin
+    maximum = maximise_along(problem.likelihood, start, directions)
+    if not maximum.converged:
+        _explain_failure(problem, directions, directions @ maximum.heading)
+
+    estimate = problem.to_coefficients @ (start + directions @ maximum.point)
+    root = problem.to_coefficients @ directions @ maximum.covariance_root()
+    for name, value in held.items():
+        estimate[problem.names.index(name)], root[problem.names.index(name)] = value, 0.0
+    return CoxFit(
+        model,
+        warnings,
+        estimate=estimate,
+        root=root,
+        log_likelihood=maximum.value,
+        fixed=held,
+        problem=problem,
+    )
+
+
+def _check_fixed(fixed: Mapping[str, float] | None, names: tuple[str, ...]) -> dict[str, float]:
+    if fixed is None:
+        return {}
+    if not isinstance(fixed, Mapping):
+        raise ModelError(f"fixed= is a dict from a coefficient's name to its value; got {fixed!r}.")
+    for name, value in fixed.items():
+        check_choice("parameter", name, names)
+        if not isinstance(value, Real) or not np.isfinite(float(value)):
+            raise ModelError(f"fixed= must hold {name!r} at a finite number; got {value!r}.")
+    return {name: float(value) for name, value in fixed.items()}
+
+
+def _pilot(model: Any, problem: CoxProblem, origin: Floats, directions: Floats) -> Floats:
+    """A start for large data, where a Hessian costs several gradients: fit a sample of the rows, then
+    climb the whole likelihood with the sample's curvature."""
+    rows = np.sort(np.random.default_rng(0).choice(len(model.data), _PILOT_ROWS, replace=False))
+    risk = RiskSets.of(model.data._take(rows), problem.strata.codes[rows])
+    if not len(risk) or not directions.size:
+        return origin
+    sample = PartialLikelihood(risk, problem.likelihood.columns[:, rows].T, model.ties)
+    pilot = maximise_along(sample, origin, directions, _PILOT_ITERATIONS)
+    if not pilot.converged:
+        return origin
+    root = directions @ pilot.covariance_root()
+    inverse = root @ root.T * (risk.failures.sum() / problem.risk.failures.sum())
+    point = origin + directions @ pilot.point
+    gradient = problem.likelihood.at(point).gradient
+    step = inverse @ gradient
+    for _ in range(_PILOT_ITERATIONS):
+        if np.abs(step).max() < 10 * TOLERANCE:
+            return point + step
+        next_gradient = problem.likelihood.at(point + step).gradient
+        if not next_gradient @ inverse @ next_gradient < gradient @ step / 4:
+            break
+        point, gradient, step = point + step, next_gradient, inverse @ next_gradient
+    return point
+
+
+def _explain_failure(problem: CoxProblem, directions: Floats, heading: Floats) -> NoReturn:
+    information = directions.T @ problem.likelihood.at(np.zeros(len(heading))).information() @ directions
+    curvatures, axes = np.linalg.eigh(information)
+    if curvatures[0] < 1e-11 * problem.risk.failures.sum():
+        names = list(_movers(problem, directions @ axes[:, 0]))
+        what = listing(names) if len(names) == 1 else f"A combination of {listing(names)}"
+        message = f"{what} never differs among the units at risk at a failure, so its effect is unknown. "
+        if len(problem.strata) > 1:
+            raise ModelError(message + "The strata may absorb it: drop it from the formula or from strata=.")
+        raise FitError(message + "Drop it from the formula, or use sample(), where a prior fills the gap.")
+    moves = [
+        f"{name!r} goes to {'+' if up else '-'}infinity" for name, up in _movers(problem, heading).items()
+    ]
+    raise FitError(
+        f"The partial likelihood has no maximum: it keeps rising as {' and '.join(moves)}. This happens when "
+        "a category has no failures, or a covariate separates early failures from late ones. Use sample(), "
+        "whose prior keeps the estimate finite, or merge or drop the term."
+    )
+
+
+def _movers(problem: CoxProblem, direction: Floats) -> dict[str, bool]:
+    """The coefficients that change along a direction, and whether each rises."""
+    change = (problem.to_coefficients @ direction) * np.linalg.norm(problem.to_point, axis=0)
+    return {
+        name: move > 0 for name, move in zip(problem.names, change) if abs(move) >= 0.01 * max(abs(change))
+    }

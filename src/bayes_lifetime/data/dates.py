@@ -29,7 +29,8 @@ _YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)((?:,? .*)?)")
 _YEAR_FIRST = re.compile(r"\d{4}([/.-])\d\d?\1\d\d?([ T].*)?|(1[89]|2\d)\d{6}")
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _MONTH_NAMED = re.compile(
-    rf"([a-z]+,? )?(\d\d?(st|nd|rd|th|\.)?[ -]?{_MONTH}|{_MONTH} \d\d?(st|nd|rd|th)?),?[ -]?(?<!\d)(\d{{4}}|\d\d)(,? .*)?",
+    rf"([a-z]+,? )?(\d\d?(st|nd|rd|th|\.)?[ -]?{_MONTH}|{_MONTH} \d\d?(st|nd|rd|th)?),?"
+    rf"[ -]?(?<!\d)(\d{{4}}|\d\d)(,? .*)?",
     re.IGNORECASE,
 )
 _ZONE = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$")

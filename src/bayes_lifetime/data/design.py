@@ -19,7 +19,7 @@ from bayes_lifetime.data.formula_inputs import formula_inputs, like_training
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.data.spelling import as_known_levels
 from bayes_lifetime.data.table import Table
-from bayes_lifetime.data.transforms import CONTEXT, eyring_offset
+from bayes_lifetime.data.transforms import eyring_offset, formula_context
 from bayes_lifetime.errors import DataError, ModelError, listing
 
 INTERCEPT = "Intercept"
@@ -55,9 +55,9 @@ class Design:
             return _plain_matrix(Table(frame), self.names, self._named)
         if self._columns_not_row_by_row:
             raise ModelError(
-                f"Cannot predict: {listing(self._columns_not_row_by_row)} depends on the other rows, so it would "
-                "mean something else for new ones. Use center(x) or scale(x), once in a factor, or compute it as "
-                "a column of the data."
+                f"Cannot predict: {listing(self._columns_not_row_by_row)} depends on the other rows, so it "
+                "would mean something else for new ones. Use center(x) or scale(x), once in a factor, or "
+                "compute it as a column of the data."
             )
         inputs = self._new_inputs(frame)
         try:
@@ -76,7 +76,8 @@ class Design:
         if not terms:
             return None
         spec = ModelSpec.from_spec("0 + " + " + ".join(terms), output="numpy", na_action="ignore")
-        offsets = spec.get_model_matrix(self._new_inputs(frame), context=CONTEXT | {"eyring": eyring_offset})
+        inputs = self._new_inputs(frame)
+        offsets = spec.get_model_matrix(inputs, context=formula_context(inputs) | {"eyring": eyring_offset})
         return np.asarray(offsets).sum(axis=1)
 
     def _new_inputs(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -134,8 +135,8 @@ class Design:
                     f" {name} = {listing(beyond)} lies outside the data's range, {low:g} to {high:g}."
                 )
         return (
-            f"A spline is not defined beyond its outer knots.{''.join(problems)} Stay within them, widen them with "
-            "lower_bound= and upper_bound=, or use cr(), which goes on as a straight line."
+            f"A spline is not defined beyond its outer knots.{''.join(problems)} Stay within them, widen "
+            "them with lower_bound= and upper_bound=, or use cr(), which goes on as a straight line."
         )
 
 
@@ -222,7 +223,7 @@ def _materialise(spec: Any, frame: pd.DataFrame, formula: str, error_type: type[
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", DataMismatchWarning)
-            return spec.get_model_matrix(frame, context=CONTEXT)
+            return spec.get_model_matrix(frame, context=formula_context(frame))
     except (FormulaicError, TypeError, ValueError, LookupError, AttributeError) as error:
         if isinstance(error.__cause__, DataError):
             raise error.__cause__ from None

@@ -12,7 +12,7 @@ from formulaic.utils.stateful_transforms import stateful_eval
 
 from bayes_lifetime.data.formula import BASES, Expression, expressions, parse
 from bayes_lifetime.data.table import Table
-from bayes_lifetime.data.transforms import CONTEXT
+from bayes_lifetime.data.transforms import formula_context
 from bayes_lifetime.errors import ModelError, listing
 
 MOST_COLUMNS = 2_000
@@ -20,7 +20,7 @@ MOST_CELLS = 250_000_000
 
 
 def checked_width(formula: str, inputs: pd.DataFrame, table: Table) -> int:
-    """A bound on the number of columns. Refuses a design that is too large, or a category that is unusable."""
+    """A bound on the number of columns. Refuses a design that is too large, or an unusable category."""
     widths = {expression.text: _width(expression, inputs, table) for expression in expressions(formula)}
     terms = {str(term): math.prod(widths.get(f.expr, 1) for f in term.factors) for term in parse(formula)}
     check_size(len(inputs), terms)
@@ -32,9 +32,9 @@ def check_size(rows: int, terms: dict[str, int]) -> None:
     if columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
         widest = max(terms, key=terms.__getitem__)
         raise ModelError(
-            f"The formula expands to about {columns:,} columns ({terms[widest]:,} from {widest}) for {rows:,} "
-            f"rows. The limits are {MOST_COLUMNS:,} columns and {MOST_CELLS:,} rows × columns. Leave identifiers "
-            "out of the formula, merge levels, or pool a column of many levels with group=."
+            f"The formula expands to about {columns:,} columns ({terms[widest]:,} from {widest}) for "
+            f"{rows:,} rows. The limits are {MOST_COLUMNS:,} columns and {MOST_CELLS:,} rows × columns. "
+            "Leave identifiers out of the formula, merge levels, or pool a column of many levels with group=."
         )
 
 
@@ -73,7 +73,7 @@ def _basis_width(call: ast.Call) -> int:
 
 
 def _values(expression: Expression, inputs: pd.DataFrame) -> Any:
-    names = LayeredMapping(LayeredMapping(dict(inputs.items()), name="data"), CONTEXT, TRANSFORMS)
+    names = LayeredMapping(dict(inputs.items()), formula_context(inputs), TRANSFORMS)
     try:
         with np.errstate(all="ignore"):
             values = stateful_eval(expression.text, names, None, None, None)

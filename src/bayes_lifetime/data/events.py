@@ -71,6 +71,7 @@ def _named_failures(column: pd.Series, keys: list[Hashable], failed: Any) -> set
         if key not in declared and (is_synonym or not opposite):
             choices = sorted(column.unique(), key=str)
             raise DataError(
-                f"failed= names a value that is not in column {column.name!r}. {unknown('value', value, choices)}"
+                f"failed= names a value that is not in column {column.name!r}. "
+                f"{unknown('value', value, choices)}"
             )
     return set(map(value_key, named))

@@ -2,6 +2,8 @@
 
 import ast
 import math
+import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,6 +12,7 @@ from typing import Any
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.algos.tokenize import tokenize
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.code import sanitize_variable_names
 
@@ -60,6 +63,7 @@ def called(call: ast.Call) -> str:
 def _parse(formula: str) -> Any:
     text = formula.strip().removeprefix("~").strip() or "1"
     try:
+        text = text if text.isascii() else _with_python_spellings(text)
         if (
             any(sign in text for sign in "*^:/%")
             and _products(DefaultFormulaParser().get_ast(text)) > _MOST_PRODUCTS
@@ -86,6 +90,15 @@ def _parse(formula: str) -> Any:
             "The times are named in Lifetimes."
         )
     return parsed
+
+
+def _with_python_spellings(text: str) -> str:
+    """Inside a call, formulaic turns `N/mm²` or `µm` into a Python name, which holds only in NFKC form."""
+    for token in list(tokenize(text)):
+        if token.kind is token.Kind.PYTHON:
+            normal = re.sub("`[^`]*`", lambda name: unicodedata.normalize("NFKC", name[0]), token.token)
+            text = text.replace(token.token, normal)
+    return text
 
 
 def parse(formula: str) -> Any:

@@ -38,8 +38,8 @@ def formula_inputs(formula: str, named: Mapping[str, str], table: Table) -> pd.D
             if kind in "mM" and name not in wrapped and not _reads_a_part(expression):
                 example = f"I({name}.dt.year)" if kind == "M" else f"I({name}.dt.days)"
                 raise DataError(
-                    f"Column {named[name]!r} holds dates or durations, which a formula cannot use as they are. "
-                    f"Make a number of them, as in {example}, or categories, with C({name})."
+                    f"Column {named[name]!r} holds dates or durations, which a formula cannot use as they "
+                    f"are. Make a number of them, as in {example}, or categories, with C({name})."
                 )
             if kind in "OUSc" and name in computed:
                 table.numbers(named[name])

@@ -56,7 +56,8 @@ class Table:
         matches = [column for match in matches for column in self.repeated.get(match, [match])]
         if len(matches) > 1:
             raise DataError(
-                f"More than one column is called {str(name)!r}. Rename them, or choose from {listing(matches)}."
+                f"More than one column is called {str(name)!r}. Rename them, or choose from "
+                f"{listing(matches)}."
             )
         return matches[0] if matches else None
 

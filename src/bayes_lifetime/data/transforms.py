@@ -36,5 +36,15 @@ def _exp10(values: Any) -> Any:
     return np.power(10.0, values)
 
 
-# What formulas can call besides formulaic's own transforms. Its exp10(x) is x**10, so ours replaces it.
-CONTEXT = {"arrhenius": arrhenius, "eyring": eyring, "sqrt": np.sqrt, "exp10": _exp10}
+def formula_context(inputs: Any) -> dict[str, Any]:
+    """What formulas can call besides formulaic's own transforms.
+
+    Two of those are replaced: its exp10(x) is x**10, and its Q fails inside center() and the like.
+    """
+    return {
+        "arrhenius": arrhenius,
+        "eyring": eyring,
+        "sqrt": np.sqrt,
+        "exp10": _exp10,
+        "Q": inputs.__getitem__,
+    }

@@ -51,7 +51,7 @@ class _Column:
 
     def is_mostly_numbers(self) -> bool:
         readable = self.readable["."] | self.readable[","]
-        return 2 * readable[self.codes].sum() >= (~self.blank)[self.codes].sum()
+        return 2 * readable[self.codes].sum() >= max((~self.blank)[self.codes].sum(), 1)
 
     def evident_mark(self) -> str | None:
         points, commas = self.readable["."].sum(), self.readable[","].sum()

@@ -89,7 +89,8 @@ def _ragged_columns(text: str, separator: str, top: Rows, notes: list[str]) -> l
         rows.extend(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True))
     except csv.Error as error:
         raise DataError(
-            f"Row {len(rows) + 1} has a quotation mark that is not closed properly ({error}). Correct that row."
+            f"Row {len(rows) + 1} has a quotation mark that is not closed properly ({error}). Correct that "
+            "row."
         ) from None
     rows, width = rows[len(top) :], len(top[-1])
     named = max(position for position, name in enumerate(top[-1], 1) if name.strip())
@@ -99,6 +100,8 @@ def _ragged_columns(text: str, separator: str, top: Rows, notes: list[str]) -> l
             f"There are more cells than the header's {width} in {row_listing(long)}. Put quotes around "
             f"values that contain {separator!r}, such as decimal commas, or name the extra column."
         )
-    if short := [number for number, row in uneven if len(row) < named and filled(row)]:
+    if short := [
+        number for number, row in uneven if len(row) < named and (filled(row) > 1 or has_number(row))
+    ]:
         notes.append(f"There are fewer cells than column names in {row_listing(short)}: the last are blank.")
     return columns_of([row[:width] for row in rows], width)

@@ -29,6 +29,7 @@ def decode(raw: bytes, encoding: str | None, wanted: Sequence[str], notes: list[
     except UnicodeError as error:
         if encoding:
             raise DataError(f"The file is not {encoding} text ({error}). Name its encoding=.") from None
+        _refuse_damaged_utf8(raw)
         text = _from_code_page(raw, wanted, notes)
     text = text.rstrip("\x1a\0")
     if "\0" in text:
@@ -46,6 +47,18 @@ def _marked_encoding(raw: bytes) -> str | None:
     if abs(even - odd) > len(start) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _refuse_damaged_utf8(raw: bytes) -> None:
+    """Text in a code page is seldom valid UTF-8 by chance, so a mix of both must not pass for one."""
+    text = raw.decode(errors="replace")
+    damaged = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 2 * damaged:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise DataError(
+            f"The file is UTF-8 but for some bytes, the first in line {line}. Retype that line, or give "
+            "encoding=."
+        )
 
 
 def _from_code_page(raw: bytes, wanted: Sequence[str], notes: list[str]) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -52,7 +52,7 @@ def find_header(rows: Rows, wanted: Sequence[str]) -> int:
     if not used:
         raise DataError("The file is empty: it needs a row of column names, then the data.")
     numeric = {position: has_number(rows[position]) for position in used}
-    above_numbers = {position for position, below in zip(used, used[1:]) if numeric[below]}
+    above_numbers = {position for position, below in pairwise(used) if numeric[below]}
 
     def merit(position: int) -> tuple[int, bool, bool, int]:
         row = rows[position]

@@ -3,7 +3,7 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from pathlib import Path
 from types import FrameType
 
@@ -58,3 +58,12 @@ def unknown(what: str, name: object, known: Iterable[object]) -> str:
     nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1)
     hint = f" Did you mean {listing([folded[nearest[0]]])}?" if nearest else ""
     return f"Unknown {what} {listing([name])}.{hint} Choose from: {listing(choices) or '(none)'}."
+
+
+def free_label(name: str, ours: Container[object], theirs: Container[object]) -> str:
+    """A user's name, with trailing underscores if it meets one of our labels."""
+    if name in ours:
+        name += "_"
+        while name in theirs:
+            name += "_"
+    return name

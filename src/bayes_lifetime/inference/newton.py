@@ -1,0 +1,133 @@
+"""Newton's method, safeguarded, with an honest account of how it ended."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs, dtrtri
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.maths.terms import Derivatives
+
+Objective = Callable[[Floats], tuple[float, Floats, Floats]]
+
+_FIRST_RADIUS = 3.0
+_FAR_AWAY = 1e4
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """Where a search ended.
+
+    Attributes:
+        converged: Whether `point` is a strict local maximum. False also where the function only
+            levels off towards infinity.
+        heading: If not, the direction in which the function still rises or stays flat.
+    """
+
+    point: Floats
+    value: float
+    hessian: Floats
+    converged: bool
+    heading: Floats
+
+    def covariance_root(self) -> Floats:
+        """A matrix R with R·Rᵀ the inverse of the observed information."""
+        return covariance_root(self.hessian)
+
+
+def maximise(
+    objective: Objective, start: Floats, *, tolerance: float = 1e-9, iterations: int = 200
+) -> Maximum:
+    """Maximise a function that returns its value, gradient and Hessian.
+
+    The coordinates should be dimensionless: steps are capped in them, and the search has converged
+    when Newton's step is shorter than `tolerance`.
+    """
+    with np.errstate(all="ignore"):
+        return _climb(objective, np.array(start, dtype=float), tolerance, iterations)
+
+
+def _climb(objective: Objective, point: Floats, tolerance: float, iterations: int) -> Maximum:
+    here = Derivatives(*objective(point))
+    if not len(point) or not _is_finite(here):
+        finite = _is_finite(here)
+        return Maximum(point, here.value if finite else -np.inf, here.hessian, finite, np.zeros_like(point))
+    radius, last_length, step = _FIRST_RADIUS, np.inf, np.zeros_like(point)
+    for _ in range(iterations):
+        step, concave = _newton_step(here)
+        length, gain = np.abs(step).max(), here.gradient @ step
+        noise = 1e-13 * (1 + abs(here.value)) + 1e-11
+        # Once rounding takes over, steps stop shrinking. On the way to infinity they do too, but stay long.
+        stalled = gain < noise and length > last_length / 2
+        if concave and (length < tolerance or (stalled and length < 1e-4)) and gain < max(1e-6, tolerance):
+            if _is_flat(here.hessian):
+                return Maximum(point, here.value, here.hessian, False, _flattest(here.hessian))
+            return Maximum(point + step, here.value + gain / 2, here.hessian, True, step)
+        if stalled or np.abs(point).max() > _FAR_AWAY:
+            break
+        last_length = length
+        fraction = min(1.0, radius / length) if length else 1.0
+        for attempt in range(40):
+            there = Derivatives(*objective(point + fraction * step))
+            if _is_finite(there) and there.value - here.value > 1e-4 * fraction * gain - noise:
+                radius = max(radius, 2 * fraction * length) if attempt == 0 else _FIRST_RADIUS
+                break
+            fraction *= 0.4
+        else:
+            break
+        point, here = point + fraction * step, there
+    heading = step if np.abs(step).max() > 1e-4 else _flattest(here.hessian)
+    return Maximum(point, here.value, here.hessian, False, heading)
+
+
+def _is_finite(at: Derivatives) -> bool:
+    return bool(np.isfinite(at.value + at.gradient.sum() + at.hessian.sum()))
+
+
+def _newton_step(at: Derivatives) -> tuple[Floats, bool]:
+    root, failed = dpotrf(-at.hessian)
+    if not failed:
+        return dpotrs(root, at.gradient)[0], True
+    scale, curvatures, axes = _absolute_curvatures(at.hessian)
+    return scale * (axes @ (axes.T @ (scale * at.gradient) / curvatures)), False
+
+
+def _absolute_curvatures(hessian: Floats) -> tuple[Floats, Floats, Floats]:
+    """The eigensystem of the rescaled Hessian, with every direction made to curve downwards."""
+    scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-12))
+    curvatures, axes = np.linalg.eigh(hessian * scale * scale[:, None])
+    return scale, np.maximum(np.abs(curvatures), 1e-10), axes
+
+
+def _is_flat(hessian: Floats) -> bool:
+    """Whether some direction curves so little that only rounding tells it from a ridge."""
+    variances = (covariance_root(hessian) ** 2).sum(axis=1)
+    return bool(variances.max() > 1e9 or (variances * -np.diag(hessian)).max() > 1e13)
+
+
+def _flattest(hessian: Floats) -> Floats:
+    return np.linalg.eigh(hessian)[1][:, -1]
+
+
+def covariance_root(hessian: Floats) -> Floats:
+    """R with R·Rᵀ = (-hessian)⁻¹; away from a maximum, the same with absolute curvatures."""
+    if not len(hessian):
+        return hessian
+    root, failed = dpotrf(-hessian)
+    if not failed:
+        return dtrtri(root)[0]
+    scale, curvatures, axes = _absolute_curvatures(hessian)
+    return scale[:, None] * axes / np.sqrt(curvatures)
+
+
+def holding(objective: Objective, point: Floats, free: np.ndarray) -> Objective:
+    """The objective as a function of the coordinates at positions `free`, the others held at `point`."""
+
+    def restricted(values: Floats) -> Derivatives:
+        whole = point.copy()
+        whole[free] = values
+        value, gradient, hessian = objective(whole)
+        return Derivatives(value, gradient[free], hessian[free[:, None], free])
+
+    return restricted

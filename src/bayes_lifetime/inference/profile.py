@@ -1,0 +1,40 @@
+"""The limits of a profile-likelihood interval."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bayes_lifetime.arguments import normal_multiplier
+
+_DOUBLINGS = 14
+
+
+def profile_drop(level: float) -> float:
+    """How far the log-likelihood falls at the limits: 1.92 for 0.95."""
+    return normal_multiplier(level) ** 2 / 2
+
+
+def profile_limit(
+    drop_at: Callable[[float], float], estimate: float, step: float, drop: float, reach: float = np.inf
+) -> float:
+    """Walk from `estimate` by `step`, which is signed, to where the profile has fallen by `drop`.
+
+    `drop_at(value)` is the maximum minus the profile there. `step` is best about one standard error.
+    A side that does not close within `reach` of the estimate is open, and the limit is infinite.
+    """
+    from scipy.optimize import brentq
+
+    def excess(value: float) -> float:
+        # The root of the drop is nearly linear in the parameter.
+        return float(np.sqrt(np.clip(drop_at(value), 0, 1e6)) - np.sqrt(drop))
+
+    inner, distance = estimate, abs(step)
+    for _ in range(_DOUBLINGS):
+        outer = estimate + np.sign(step) * min(distance, reach)
+        if excess(outer) > 0:
+            known = {estimate: -np.sqrt(drop)}
+            return float(brentq(lambda v: known.get(v) or excess(v), inner, outer, xtol=abs(step) * 1e-9))
+        if distance >= reach:
+            break
+        inner, distance = outer, 2 * distance
+    return float(np.sign(step) * np.inf)

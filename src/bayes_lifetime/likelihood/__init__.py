@@ -1,0 +1,1 @@
+"""Censoring and truncation, for every family."""

@@ -1,0 +1,94 @@
+"""The tuned path: hand-derived derivatives for location-scale models of exact and right-censored rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.families.location_scale import LocationScale
+from bayes_lifetime.likelihood.pieces import Bounds
+from bayes_lifetime.maths.terms import Derivatives
+
+_BLOCK_ROWS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class LocationScaleKernel:
+    """The parameters are the whitened coefficients, then the family's own if it has one.
+
+    An entry is one more row, with a negative number of exits.
+    """
+
+    family: type[LocationScale]
+    columns: Floats  # the design, transposed
+    response: Floats
+    failures: Floats
+    exits: Floats
+    n_failures: float
+    constant: float
+
+    @classmethod
+    def of(
+        cls, family: type[LocationScale], design: Floats, offset: Floats | None, bounds: Bounds
+    ) -> "LocationScaleKernel | None":
+        """None unless the rows are of the kinds that it covers."""
+        exact = bounds.lower == bounds.upper
+        if not (exact | (bounds.upper == np.inf)).all() or (bounds.limit < np.inf).any():
+            return None
+        times, columns, exits, failures = bounds.lower, design.T, bounds.count, bounds.count * exact
+        late = np.flatnonzero(bounds.entry > -np.inf)
+        if len(late):
+            times, exits = np.append(times, bounds.entry[late]), np.append(exits, -exits[late])
+            columns, failures = (
+                np.hstack([columns, columns[:, late]]),
+                np.append(failures, np.zeros(len(late))),
+            )
+            offset = None if offset is None else np.append(offset, offset[late])
+        response = np.log(times) if family.positive_times else times
+        constant = -failures @ response if family.positive_times else 0.0
+        response = response if offset is None else response - offset
+        return cls(family, columns, response, failures, exits, failures.sum(), constant)
+
+    def derivatives(self, x: Floats) -> Derivatives:
+        p, power = len(self.columns), self.family._sigma_power
+        sigma = x[p] ** power if len(x) > p else 1.0
+        value, slopes, curvatures = 0.0, np.zeros(p + 1), np.zeros((p + 1, p + 1))
+        for start in range(0, len(self.response), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            columns = self.columns[:, rows]
+            z = (self.response[rows] - x[:p] @ columns) / sigma
+            part, slope, curvature = self.family.standard.kernel(z, self.failures[rows], self.exits[rows])
+            stacked = np.concatenate([columns, z[None]])
+            value += part
+            slopes += stacked @ slope
+            curvatures += (stacked * curvature) @ stacked.T
+        # z falls by column/σ with each coefficient and by z/σ with σ.
+        gradient, hessian = slopes / -sigma, curvatures / sigma**2
+        hessian[p] -= gradient / sigma
+        hessian[:, p] -= gradient / sigma
+        value += self.constant - self.n_failures * np.log(sigma)
+        if len(x) == p:
+            return Derivatives(value, gradient[:p], hessian[:p, :p])
+        gradient[p] -= self.n_failures / sigma
+        hessian[p, p] += self.n_failures / sigma**2
+        stretch = power * sigma / x[p]
+        hessian[p] *= stretch
+        hessian[:, p] *= stretch
+        hessian[p, p] += gradient[p] * stretch * (power - 1) / x[p]
+        gradient[p] *= stretch
+        return Derivatives(value, gradient, hessian)
+
+    def value_and_gradient(self, x: Floats) -> tuple[float, Floats]:
+        p, power = len(self.columns), self.family._sigma_power
+        sigma = x[p] ** power if len(x) > p else 1.0
+        value, gradient = self.constant - self.n_failures * np.log(sigma), np.zeros(p + 1)
+        for start in range(0, len(self.response), 4 * _BLOCK_ROWS):
+            rows = slice(start, start + 4 * _BLOCK_ROWS)
+            z = (self.response[rows] - x[:p] @ self.columns[:, rows]) * (1 / sigma)
+            part, slope, _ = self.family.standard.kernel(z, self.failures[rows], self.exits[rows])
+            value += part
+            gradient[:p] -= self.columns[:, rows] @ slope / sigma
+            gradient[p] -= z @ slope
+        if len(x) > p:
+            gradient[p] = (gradient[p] - self.n_failures) * power / x[p]
+        return value, gradient[: len(x)]

@@ -1,0 +1,1 @@
+"""Mathematics that runs unchanged on NumPy arrays, on jets and on PyTensor tensors."""

@@ -1,0 +1,156 @@
+"""Sums of elementwise functions of linear forms: the shape of every log-likelihood and prior here.
+
+The same term gives its value on a batch of parameter vectors or on a tensor, and exact derivatives.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.maths.jet import Jet
+
+_BLOCK_ROWS = 8192  # keeps a block's temporaries in the processor's cache
+
+
+class Derivatives(NamedTuple):
+    value: float
+    gradient: Floats
+    hessian: Floats
+
+    def plus(self, other: "Derivatives") -> "Derivatives":
+        return Derivatives(
+            self.value + other.value, self.gradient + other.gradient, self.hessian + other.hessian
+        )
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """One parameter, the same for every row."""
+
+    position: np.integer
+
+    def value(self, x: Any) -> Any:
+        return x[self.position] if x.ndim == 1 else x[:, self.position, None]
+
+    def rows(self, block: slice) -> "Scalar":
+        return self
+
+    def jacobian(self, n_rows: int) -> tuple[Any, Any]:
+        return np.array([self.position]), np.ones((n_rows, 1))
+
+
+@dataclass(frozen=True)
+class Dense:
+    """A design matrix times some parameters."""
+
+    matrix: Floats
+    positions: np.ndarray
+
+    def value(self, x: Any) -> Any:
+        return self.matrix @ x[self.positions] if x.ndim == 1 else x[:, self.positions] @ self.matrix.T
+
+    def rows(self, block: slice) -> "Dense":
+        return Dense(self.matrix[block], self.positions)
+
+    def jacobian(self, n_rows: int) -> tuple[Any, Any]:
+        return self.positions, self.matrix
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """Each row's own parameter, such as its group's effect, times an optional factor."""
+
+    positions: np.ndarray
+    factor: Floats | None = None
+
+    def value(self, x: Any) -> Any:
+        picked = x[..., self.positions]
+        return picked if self.factor is None else picked * self.factor
+
+    def rows(self, block: slice) -> "Lookup":
+        return Lookup(self.positions[block], None if self.factor is None else self.factor[block])
+
+    def jacobian(self, n_rows: int) -> tuple[Any, Any]:
+        factor = np.ones(n_rows) if self.factor is None else self.factor
+        used, columns = np.unique(self.positions, return_inverse=True)
+        if n_rows * len(used) < 200_000:
+            matrix = np.zeros((n_rows, len(used)))
+            matrix[np.arange(n_rows), columns] = factor
+            return used, matrix
+        from scipy.sparse import csr_array
+
+        return used, csr_array((factor, columns, np.arange(n_rows + 1)), shape=(n_rows, len(used)))
+
+
+@dataclass(frozen=True)
+class Linear:
+    """A sum of parts, plus an optional known offset."""
+
+    parts: tuple[Scalar | Dense | Lookup, ...]
+    offset: Floats | None = None
+
+    def value(self, x: Any) -> Any:
+        total = self.parts[0].value(x)
+        for part in self.parts[1:]:
+            total = total + part.value(x)
+        return total if self.offset is None else total + self.offset
+
+    def rows(self, block: slice) -> "Linear":
+        offset = None if self.offset is None else self.offset[block]
+        return Linear(tuple(part.rows(block) for part in self.parts), offset)
+
+
+def scalar(position: int) -> Linear:
+    return Linear((Scalar(np.int64(position)),))
+
+
+@dataclass(frozen=True)
+class Term:
+    """Σ weight·function(**forms, **data) over rows."""
+
+    name: str
+    function: Callable[..., Any]
+    forms: dict[str, Linear]
+    data: dict[str, Floats]
+    weight: Floats
+
+    def value(self, x: Any) -> Any:
+        """The sum, for a vector of parameters or for each row of a matrix of them."""
+        forms = {name: form.value(x) for name, form in self.forms.items()}
+        return (self.function(**forms, **self.data) * self.weight).sum(axis=-1)
+
+    def blocks(self, n_rows: int = _BLOCK_ROWS) -> Iterator["Term"]:
+        if len(self.weight) <= n_rows:
+            yield self
+            return
+        for start in range(0, len(self.weight), n_rows):
+            block = slice(start, start + n_rows)
+            forms = {name: form.rows(block) for name, form in self.forms.items()}
+            data = {name: column[block] for name, column in self.data.items()}
+            yield Term(self.name, self.function, forms, data, self.weight[block])
+
+
+def total_derivatives(terms: Iterable[Term], x: Floats) -> Derivatives:
+    value, gradient, hessian = 0.0, np.zeros(len(x)), np.zeros((len(x), len(x)))
+    for term in (block for whole in terms for block in whole.blocks()):
+        weight = term.weight
+        jets = {name: Jet.input(form.value(x), i) for i, (name, form) in enumerate(term.forms.items())}
+        result = term.function(**jets, **term.data)
+        value += float((result.value * weight).sum())
+        jacobians = [[part.jacobian(len(weight)) for part in form.parts] for form in term.forms.values()]
+        for i, slope in result.first.items():
+            for positions, matrix in jacobians[i]:
+                gradient[positions] += matrix.T @ (slope * weight)
+        for (i, j), curvature in result.second.items():
+            weighted = (curvature * weight)[:, None]
+            for left, a in jacobians[i]:
+                for right, b in jacobians[j]:
+                    block = a.T @ (b * weighted)
+                    block = block if isinstance(block, np.ndarray) else block.toarray()
+                    hessian[left[:, None], right] += block
+                    if i != j:
+                        hessian[right[:, None], left] += block.T
+    return Derivatives(value, gradient, hessian)

@@ -1,0 +1,1 @@
+"""Model statements: data, family, formula and priors."""

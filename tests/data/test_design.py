@@ -62,6 +62,11 @@ def test_booleans(dtype):
     assert_array_equal(design_at("b", columns, {"b": ["true", "False", 1]})[:, 1], [1, 0, 1])
 
 
+def test_an_ordered_category_keeps_its_order_in_new_rows():
+    columns = {"g": pd.Categorical(["low", "high", "low"], ["low", "high"], ordered=True)}
+    assert_array_equal(design_at("I(g > 'low')", columns, {"g": ["high", "low"]})[:, 1], [1, 0])
+
+
 def test_dates_must_be_made_numbers_or_categories():
     columns = {"built": pd.to_datetime(["2020-01-01", "2021-01-01"])}
     with pytest.raises(DataError, match="holds dates"):
@@ -87,6 +92,8 @@ def test_number_coded_levels(formula, levels):
         ("x", [1.5, "2.5x", 3], DataError, "'2.5x' in row 1"),
         ("log(x)", [1.5, "2.5x", 3], DataError, "'2.5x' in row 1"),
         ("x", ["1.5", "2.5"], DataError, "numbers stored as text"),
+        ("x", ["80,3", "81,5", "90"], DataError, "'80,3', '81,5' in rows 0, 1"),
+        ("x", ["45%", "50.5 %"], DataError, "must hold numbers"),
         ("I(x * 3)", LETTERS, DataError, "must hold numbers"),
         ("log(x)", [1, 0], DataError, "not a finite number in row 1"),
         ("C(log(x))", [1, 2, -1], DataError, "no value in row 2"),

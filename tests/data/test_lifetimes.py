@@ -171,6 +171,7 @@ def test_polars_nullable_and_decimal_columns():
     [
         ([1, 2], {"time": "t"}, "must be a frame"),
         ({"t": [1, 2], "x": [1]}, {"time": "t"}, "equally long"),
+        ({"t": [[1], [2]]}, {"time": "t"}, "one value a row"),
         ({"t": []}, {"time": "t"}, "no rows"),
         ({"t": [1]}, {}, "time="),
         ({"t": [1]}, {"time": "t", "failed": 1}, "event="),

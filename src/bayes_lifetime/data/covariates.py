@@ -60,13 +60,13 @@ class Covariates:
                 raise DataError(f"at= lacks the column {name!r}. The model reads {listing(self.names)}.")
         return pd.DataFrame(columns, index=pd.RangeIndex(len(table.frame)))
 
-    def outside_range(self, frame: pd.DataFrame) -> list[str]:
-        """A sentence for each number covariate that `frame` takes beyond the data."""
+    def outside_range(self, frame: pd.DataFrame, margin: float = 0.0) -> list[str]:
+        """A sentence for each number covariate that `frame` takes beyond the data, by `margin` of their range."""
         notes = []
         for name in (n for n in self.names if n not in self.optional and self._is_number(n)):
             seen, asked = self.data._table.frame[name], frame[name].to_numpy(dtype=float)
             low, high = float(seen.min()), float(seen.max())
-            rounding = 1e-12 * max(abs(low), abs(high))
+            rounding = 1e-12 * max(abs(low), abs(high)) + margin * (high - low)
             beyond = np.unique(asked[(asked < low - rounding) | (asked > high + rounding)])
             if beyond.size:
                 shown = ", ".join(f"{value:g}" for value in beyond[:5])

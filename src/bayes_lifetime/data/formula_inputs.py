@@ -1,6 +1,7 @@
 """The columns that a formula reads, checked and in the types that formulaic reads correctly."""
 
 import ast
+import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -11,6 +12,7 @@ from bayes_lifetime.data.table import Table, not_numbers, parse_numbers
 from bayes_lifetime.errors import DataError
 
 _MOST_CODES = 20
+_NEARLY_A_NUMBER = re.compile(r"\s*[-+]?\d[\d.]*(,[\d.,]+|[\d,]*\s*%)\s*")
 _NUMERIC_FUNCTIONS = {
     "log",
     "log10",
@@ -85,7 +87,11 @@ def _refuse_numbers_as_text(table: Table, name: str) -> None:
         raise DataError(f"{table.doubts[name]} {remedy}")
     values, wrong = parse_numbers(column)
     numbers = values[~np.isnan(values)]
-    if len(numbers) < max(wrong.sum(), 1):
+    # Such as 80,3 or 45%, in a frame that was read with the wrong options.
+    nearly = sum(
+        n for text, n in column[wrong].value_counts().items() if _NEARLY_A_NUMBER.fullmatch(str(text))
+    )
+    if len(numbers) + nearly < max(wrong.sum() - nearly, 1):
         return
     if len(numbers) < len(column):
         raise DataError(f"{not_numbers(name, column[np.isnan(values)])} {remedy}")
@@ -115,7 +121,9 @@ def like_training(values: pd.Series, training: pd.Series) -> pd.Series:
     """New values of a formula's input, in the type that it had in training."""
     try:
         if training.dtype == "category":
-            return values.astype(object)
+            # An unseen level must stay in sight, to be refused; the others keep their order.
+            known = values.isin(training.cat.categories).all()
+            return values.astype(object).astype(training.dtype if known else object)
         if training.dtype.kind in "fiub":
             numbers = Table(values.to_frame()).numbers(str(values.name))
             whole = training.dtype.kind != "f" and (numbers == np.round(numbers)).all()

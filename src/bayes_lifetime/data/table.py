@@ -116,12 +116,16 @@ def row_listing(labels: Collection[Any]) -> str:
 
 def not_numbers(name: str, cells: pd.Series) -> str:
     """The message for cells that should have been numbers."""
-    return f"Column {name!r} must hold numbers, but has {listing(cells)} in {row_listing(cells.index)}. Correct those cells."
+    rows = row_listing(cells.index)
+    return f"Column {name!r} must hold numbers, but has {listing(cells)} in {rows}. Correct those cells."
 
 
 def parse_numbers(column: pd.Series) -> tuple[Floats, np.ndarray]:
     """A column of any type as floats, and which of its cells are neither numbers nor blank."""
-    codes, distinct = pd.factorize(column)
+    try:
+        codes, distinct = pd.factorize(column)
+    except TypeError:
+        raise DataError(f"Column {column.name!r} holds lists or the like. Give one value a row.") from None
     cells = pd.Series([*distinct, None], dtype=object)
     values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     return values[codes], (np.isnan(values) & ~is_blank(cells))[codes]

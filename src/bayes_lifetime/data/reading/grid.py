@@ -96,7 +96,10 @@ def tidy_grid(top: Rows, columns: list[pa.ChunkedArray], separator: str | None, 
 
 
 def _trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    cells = pc.utf8_trim(column, " \t\r\n\xa0\u2009\u200b\u202f\u3000")
+    # As signed bytes, spaces and all that is not ASCII are 32 or less. Looking is far quicker than trimming.
+    contents = (np.frombuffer(chunk.buffers()[2] or b"", np.int8) for chunk in column.chunks)
+    has_spaces = any(content.min(initial=127) <= ord(" ") for content in contents)
+    cells = pc.utf8_trim(column, " \t\r\n\xa0\u2009\u200b\u202f\u3000") if has_spaces else column
     empty = pc.equal(cells, "")
     return pc.if_else(empty, None, cells) if pc.any(empty).as_py() else cells
 

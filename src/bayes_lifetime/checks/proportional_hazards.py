@@ -17,7 +17,7 @@ def ph_test(cox_fit: CoxFit) -> TestResult:
     """Test whether a Cox model's coefficients stay the same over time.
 
     It is the score test for adding each covariate times g(t), where g is the Kaplan-Meier fraction failed
-    just before t: R's cox.zph with its default transform. A small p-value speaks against proportional hazards.
+    just before t: R's cox.zph with its default transform. A small p-value means that they do not.
 
     Args:
         cox_fit: The result of `Cox(...).mle()`.

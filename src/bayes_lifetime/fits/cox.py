@@ -17,6 +17,7 @@ from bayes_lifetime.fits.cox_baseline import log_breslow_jumps, log_product_jump
 from bayes_lifetime.fits.cox_problem import CoxProblem, maximise_along
 from bayes_lifetime.fits.printing import Block
 from bayes_lifetime.inference.partial_likelihood import Terms
+from bayes_lifetime.nonparametric.risk_sets import no_time_at_risk
 from bayes_lifetime.nonparametric.step_curve import Band, StepCurve, cdf_band, survival_band
 from bayes_lifetime.results import chi_squared_p
 
@@ -59,7 +60,7 @@ class CoxFit(ClassicalFit):
             positive=np.zeros(len(estimate), dtype=bool),
             log_likelihood=log_likelihood,
             fixed=fixed,
-            sample_size=model.data.n_failures,
+            sample_size=int(model.data.count @ (model.data.is_exact & ~no_time_at_risk(model.data))),
         )
         if problem is not None:
             self._problem = problem

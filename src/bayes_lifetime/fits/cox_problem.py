@@ -13,9 +13,6 @@ from bayes_lifetime.likelihood.basis import whiten
 from bayes_lifetime.nonparametric.groups import Groups
 from bayes_lifetime.nonparametric.risk_sets import RiskSets
 
-# The last Newton step is taken too, so the estimate is good to about the square of this.
-TOLERANCE = 1e-8
-
 
 class CoxProblem:
     """The arrays of a `Cox` model. A "point" is a coefficient vector in the whitened coordinates.
@@ -48,9 +45,9 @@ class CoxProblem:
 
 
 def maximise_along(
-    likelihood: PartialLikelihood, start: Floats, directions: Floats, iterations: int = 200
+    likelihood: PartialLikelihood, start: Floats, directions: Floats, **limits: Any
 ) -> Maximum:
-    """The maximum over `start + directions @ move`, as a function of the move."""
+    """The maximum over `start + directions @ move`, as a function of the move; `limits` go to `maximise`."""
 
     def objective(move: Floats) -> tuple[float, Floats, Floats]:
         terms = likelihood.at(start + directions @ move)
@@ -58,4 +55,4 @@ def maximise_along(
             return terms.value, move, np.zeros((0, 0))
         return terms.value, terms.gradient @ directions, directions.T @ terms.hessian @ directions
 
-    return maximise(objective, np.zeros(directions.shape[1]), tolerance=TOLERANCE, iterations=iterations)
+    return maximise(objective, np.zeros(directions.shape[1]), **limits)

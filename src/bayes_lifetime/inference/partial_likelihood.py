@@ -29,7 +29,8 @@ class PartialLikelihood:
         is_tied = (risk.failures > 1) & (ties == "efron")
         self.tied = np.flatnonzero(is_tied)
         self.tied_rows = np.flatnonzero(risk.failed & np.append(False, is_tied)[risk.stop])
-        self.tie_of_row = (np.cumsum(is_tied) - 1)[risk.stop[self.tied_rows] - 1]
+        self.tied_steps = risk.stop[self.tied_rows] - 1
+        self.tie_of_row = (np.cumsum(is_tied) - 1)[self.tied_steps]
         self.tied_columns = self.columns.take(self.tied_rows, axis=1)
         self.node_starts, self.remaining, self.node_weights = tie_rule(risk.failures[self.tied])
         self.nodes_per_tie = np.diff(self.node_starts, append=len(self.remaining))
@@ -47,7 +48,8 @@ class _Shares:
 
     def __init__(self, risk: RiskSets, eta: Floats) -> None:
         self._risk, self._shift = risk, eta.max()
-        self._weights = np.exp(eta - self._shift)
+        self._weights = eta - self._shift
+        np.exp(self._weights, out=self._weights)
         self._weights *= risk.count
         self._totals = risk.over_rows(self._weights)
 
@@ -61,9 +63,9 @@ class _Shares:
     def log_totals(self) -> Floats:
         return np.log(self._totals) + self._shift
 
-    def at_failure(self, rows: np.ndarray) -> Floats:
-        """The share of each of these rows at the step where it fails."""
-        return self._weights[rows] / self._totals[self._risk.stop[rows] - 1]
+    def at_steps(self, rows: np.ndarray, steps: np.ndarray) -> Floats:
+        """The share of each of these rows at one step each."""
+        return self._weights[rows] / self._totals[steps]
 
     def means(self, columns: Floats) -> Floats:
         """The hazard-weighted mean of each covariate at each step."""
@@ -90,8 +92,8 @@ class _LogShares:
     def log_totals(self) -> Floats:
         return self._totals
 
-    def at_failure(self, rows: np.ndarray) -> Floats:
-        return np.exp(self._weights[rows] - self._totals[self._risk.stop[rows] - 1])
+    def at_steps(self, rows: np.ndarray, steps: np.ndarray) -> Floats:
+        return np.exp(self._weights[rows] - self._totals[steps])
 
     def means(self, columns: Floats) -> Floats:
         means = np.empty((len(columns), len(self._risk)))
@@ -118,7 +120,7 @@ class Terms:
         self._of, self.eta = likelihood, eta
         shares = _Shares(likelihood.risk, eta)
         self.shares = shares if shares.is_accurate else _LogShares(likelihood.risk, eta)
-        self._tied_shares = self.shares.at_failure(likelihood.tied_rows)
+        self._tied_shares = self.shares.at_steps(likelihood.tied_rows, likelihood.tied_steps)
         failing = np.minimum(np.bincount(likelihood.tie_of_row, self._tied_shares), 1.0)
         failing = np.repeat(failing, likelihood.nodes_per_tie)
         self._boost = 1 / (1 - failing + likelihood.remaining * failing)

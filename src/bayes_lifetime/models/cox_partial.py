@@ -9,12 +9,14 @@ import numpy as np
 from bayes_lifetime.arguments import Floats, check_choice
 from bayes_lifetime.errors import FitError, ModelError, listing
 from bayes_lifetime.fits.cox import CoxFit
-from bayes_lifetime.fits.cox_problem import TOLERANCE, CoxProblem, maximise_along
+from bayes_lifetime.fits.cox_problem import CoxProblem, maximise_along
 from bayes_lifetime.inference.partial_likelihood import PartialLikelihood
 from bayes_lifetime.nonparametric.risk_sets import RiskSets, require_right_censored, with_time_at_risk
 
 _PILOT_ROWS = 40_000
 _PILOT_ITERATIONS = 12
+# The last Newton step is taken too, so the estimate is good to the square of this, and its errors to this.
+_LARGE_DATA_TOLERANCE = 1e-6
 
 
 def fit_partial_likelihood(model: Any, fixed: Mapping[str, float] | None) -> CoxFit:
@@ -31,8 +33,11 @@ def fit_partial_likelihood(model: Any, fixed: Mapping[str, float] | None) -> Cox
             "partial likelihood. Check the event column, or use sample(), where a prior fills the gap."
         )
     origin, directions = problem.restriction(held)
-    start = _pilot(model, problem, origin, directions) if len(model.data) > 4 * _PILOT_ROWS else origin
-    maximum = maximise_along(problem.likelihood, start, directions)
+    if len(model.data) > 4 * _PILOT_ROWS:
+        start = _pilot(model, problem, origin, directions)
+        maximum = maximise_along(problem.likelihood, start, directions, tolerance=_LARGE_DATA_TOLERANCE)
+    else:
+        start, maximum = origin, maximise_along(problem.likelihood, origin, directions)
     if not maximum.converged:
         _explain_failure(problem, directions, directions @ maximum.heading)
 
@@ -71,7 +76,7 @@ def _pilot(model: Any, problem: CoxProblem, origin: Floats, directions: Floats) 
     if not len(risk) or not directions.size:
         return origin
     sample = PartialLikelihood(risk, problem.likelihood.columns[:, rows].T, model.ties)
-    pilot = maximise_along(sample, origin, directions, _PILOT_ITERATIONS)
+    pilot = maximise_along(sample, origin, directions, tolerance=1e-2, iterations=_PILOT_ITERATIONS)
     if not pilot.converged:
         return origin
     root = directions @ pilot.covariance_root()
@@ -80,7 +85,7 @@ def _pilot(model: Any, problem: CoxProblem, origin: Floats, directions: Floats) 
     gradient = problem.likelihood.at(point).gradient
     step = inverse @ gradient
     for _ in range(_PILOT_ITERATIONS):
-        if np.abs(step).max() < 10 * TOLERANCE:
+        if np.abs(step).max() < 10 * _LARGE_DATA_TOLERANCE:
             return point + step
         next_gradient = problem.likelihood.at(point + step).gradient
         if not next_gradient @ inverse @ next_gradient < gradient @ step / 4:

@@ -25,13 +25,19 @@ def require_right_censored(data: Lifetimes, user: str, remedy: str) -> None:
     )
 
 
-def with_time_at_risk(data: Lifetimes) -> Lifetimes:
-    """The data without rows whose entry and time differ only by rounding."""
-    if not (data.entry > data.lower - 1e-6 * np.abs(data.lower)).any():
-        return data
+def no_time_at_risk(data: Lifetimes) -> np.ndarray:
+    """The rows whose entry and time differ only by rounding. Risk sets ignore them."""
+    close = data.entry > data.lower - 1e-6 * np.abs(data.lower)
+    if not close.any():
+        return close
     _, (entry, lower, upper) = rank_columns(data.entry, data.lower, data.upper)
-    empty = (entry == upper) | ((entry == lower) & data.is_right_censored)
-    return data._leave_out(empty, "with no time at risk (the time equals the entry, up to rounding)")
+    return (entry == upper) | ((entry == lower) & data.is_right_censored)
+
+
+def with_time_at_risk(data: Lifetimes) -> Lifetimes:
+    """The data without those rows, and a warning if there are any."""
+    reason = "with no time at risk (the time equals the entry, up to rounding)"
+    return data._leave_out(no_time_at_risk(data), reason)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import isotonic_regression
+
+import bayes_lifetime as bl
+
+
+def turnbull(**columns):
+    return bl.turnbull(bl.Lifetimes(columns, **{key: key for key in columns}))
+
+
+def test_by_hand():
+    # The likelihood is p²(1 - p)³ for p in (1, 2] and the rest in (3, 4]; the row (0, 4] holds both.
+    curve = turnbull(lower=[np.nan, 1, 3, 2, 0], upper=[2, 3, 5, 4, 4], count=[1, 1, 2, 1, 7])
+    assert_allclose(curve.table[["after", "time", "probability"]], [[1, 2, 0.4], [3, 4, 0.6]])
+    assert_allclose(curve.survival(2.5)["se"], np.sqrt(0.4 * 0.6 / 5))
+
+
+def test_one_inspection_each_is_isotonic_regression():
+    rng = np.random.default_rng(0)
+    seen = np.sort(rng.uniform(0, 2, 2000))
+    failed = rng.weibull(2, 2000) < seen
+    curve = turnbull(lower=np.where(failed, 0, seen), upper=np.where(failed, seen, np.inf))
+    expected = isotonic_regression(failed.astype(float)).x
+    table = curve.cdf(seen)
+    assert_allclose(table["estimate"], expected, atol=1e-8)
+    # Each level is a binomial share of its own units.
+    _, level, units = np.unique(expected, return_inverse=True, return_counts=True)
+    assert_allclose(table["se"], np.sqrt(expected * (1 - expected) / units[level]), atol=1e-8)
+
+
+@pytest.mark.parametrize("late", [False, True])
+@pytest.mark.parametrize("seed", range(10))
+def test_no_added_mass_anywhere_raises_the_likelihood(seed, late):
+    rng = np.random.default_rng(seed)
+    n = 150
+    lower = rng.uniform(0, 10, n).round(seed % 3) + 0.5
+    upper = lower + rng.choice([0, 1, 2, 5, np.inf], n)
+    entry = np.floor(lower * rng.uniform(0, 0.99, n)) * (rng.random(n) < 0.6) * late
+    table = turnbull(lower=lower, upper=upper, entry=entry).table
+    lower, upper = lower.round(6), upper.round(6)
+
+    def holds(times):
+        times = np.round(times, 6)[:, None]
+        return (times <= upper) & ((times > lower) | (times == upper)), times > entry
+
+    inside, seen = holds(np.append(table["time"], 99))
+    mass = np.append(table["probability"], table["survival"].iloc[-1])
+    could_be_inside, could_be_seen = holds(np.arange(0.005, 20, 0.005))
+    slope = could_be_inside @ (1 / (mass @ inside)) - could_be_seen @ (1 / (mass @ seen))
+    assert mass.sum() == pytest.approx(1)
+    assert abs(slope.max()) < 1e-8 * n

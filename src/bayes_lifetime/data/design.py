@@ -235,7 +235,7 @@ def _finite(matrix: Floats, names: Sequence[str], table: Table) -> Floats:
         wrong = ~np.isfinite(matrix)
         raise DataError(
             f"{listing(np.array(names)[wrong.any(axis=0)])} is not a finite number in "
-            f"{table.describe_rows(wrong.any(axis=1))}, as happens with the log of 0 or of a negative value. "
-            "Correct the values or change the formula."
+            f"{table.describe_rows(np.asarray(wrong.any(axis=1)))}, as happens with the log of 0 or of a "
+            "negative value. Correct the values or change the formula."
         )
     return matrix

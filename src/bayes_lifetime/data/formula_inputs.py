@@ -7,24 +7,15 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from bayes_lifetime.data.formula import Expression, called, expressions
+from bayes_lifetime.data.formula import BASES, Expression, called, expressions
 from bayes_lifetime.data.table import Table, not_numbers, parse_numbers
 from bayes_lifetime.errors import DataError
 
 _MOST_CODES = 20
 _NEARLY_A_NUMBER = re.compile(r"\s*[-+]?\d[\d.]*(,[\d.,]+|[\d,]*\s*%)\s*")
-_NUMERIC_FUNCTIONS = {
-    "log",
-    "log10",
-    "log2",
-    "exp",
-    "sqrt",
-    "center",
-    "scale",
-    "arrhenius",
-    "eyring",
-    "poly",
-    "bs",
+_NUMERIC_FUNCTIONS = BASES | {
+    *("log", "log10", "log2", "exp", "exp10", "sqrt", "power"),
+    *("center", "scale", "standardize", "arrhenius", "eyring"),
 }
 
 

@@ -61,7 +61,7 @@ class Covariates:
         return pd.DataFrame(columns, index=pd.RangeIndex(len(table.frame)))
 
     def outside_range(self, frame: pd.DataFrame, margin: float = 0.0) -> list[str]:
-        """A sentence for each number covariate that `frame` takes beyond the data, by `margin` of their range."""
+        """A sentence for each number covariate that `frame` takes `margin` of its range beyond the data."""
         notes = []
         for name in (n for n in self.names if n not in self.optional and self._is_number(n)):
             seen, asked = self.data._table.frame[name], frame[name].to_numpy(dtype=float)

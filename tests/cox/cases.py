@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 import bayes_lifetime as bl
-from bayes_lifetime.models.cox import Cox
 
 FOLDER = Path(__file__).parent / "reference"
 FRAME = pd.read_csv(FOLDER / "simulated.csv")
@@ -24,7 +23,7 @@ def strata(case):
 
 
 def cox(case, ties="efron", frame=FRAME, formula="x + kind"):
-    return Cox(lifetimes(case, frame), formula, ties=ties, strata=strata(case))
+    return bl.Cox(lifetimes(case, frame), formula, ties=ties, strata=strata(case))
 
 
 def assert_columns(table, expected):

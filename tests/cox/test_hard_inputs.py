@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose
 
 import bayes_lifetime as bl
 from bayes_lifetime.fits.cox import CoxFit
-from bayes_lifetime.models.cox import Cox
 from tests.cox.cases import FRAME, R, cox
 
 NUDGE = 1 + 1e-15 * np.random.default_rng(0).integers(-3, 4, (2, len(FRAME)))
@@ -23,7 +22,7 @@ SAME_DATA = {
 
 def small(formula="x", **columns):
     columns = {"t": [1, 2, 3, 4, 5, 6], "e": [1, 1, 1, 1, 1, 0]} | columns
-    return Cox(bl.Lifetimes(columns, time="t", event="e"), formula)
+    return bl.Cox(bl.Lifetimes(columns, time="t", event="e"), formula)
 
 
 @pytest.mark.parametrize("change", SAME_DATA)
@@ -94,7 +93,7 @@ def test_aliased_columns():
 )
 def test_other_censoring_points_to_sample(columns):
     with pytest.raises(bl.DataError, match=r"rows.*sample\(\)"):
-        Cox(bl.Lifetimes(FRAME.assign(limit=99), **columns), "x").mle()
+        bl.Cox(bl.Lifetimes(FRAME.assign(limit=99), **columns), "x").mle()
 
 
 def test_a_row_with_no_time_at_risk_but_for_rounding_is_left_out():

@@ -3,13 +3,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_lifetime as bl
-from bayes_lifetime.models.cox import Cox
 from tests.cox.cases import R, cox, lifetimes
 
 
 @pytest.fixture(scope="module")
 def seven():
-    return Cox(bl.Lifetimes(bl.datasets.load("seven_units"), time="time", event="failed"), "x").mle()
+    return bl.Cox(bl.Lifetimes(bl.datasets.load("seven_units"), time="time", event="failed"), "x").mle()
 
 
 def test_seven_units(seven):
@@ -48,12 +47,12 @@ def test_hazard_ratios_are_labelled(seven):
 
 def test_batteries():
     data = bl.Lifetimes(bl.datasets.load("batteries"), time="cycles", event="failed")
-    fit = Cox(data, "batch", ties="breslow").mle()
+    fit = bl.Cox(data, "batch", ties="breslow").mle()
     assert_allclose(fit.summary().iloc[0, :2], [-0.088753352, 0.403440169], atol=1e-9)
     assert_allclose(fit.summary().iloc[0, 2:4], [-0.879, 0.702], atol=5e-4)
     assert_allclose([fit.null_log_likelihood, fit.log_likelihood], [-81.262239767, -81.238134592], atol=1e-9)
     assert fit.tests.loc["likelihood_ratio", "statistic"] == pytest.approx(0.048, abs=5e-4)
-    assert_allclose(Cox(data, "batch").mle().summary().iloc[0, :2], [-0.091549017, 0.403408504], atol=1e-9)
+    assert_allclose(bl.Cox(data, "batch").mle().summary().iloc[0, :2], [-0.091549017, 0.403408504], atol=1e-9)
 
 
 @pytest.mark.parametrize("case", R["cases"])
@@ -85,7 +84,7 @@ def test_holding_a_coefficient_at_0_drops_it():
 
 def test_the_restricted_mean_is_the_area_under_the_curve():
     # Nelson-Aalen jumps 1/3 at 1 and 1/2 at 3, with variances 1/9 and 1/4; last seen at 4.
-    fit = Cox(bl.Lifetimes({"t": [1, 3, 4], "e": [1, 1, 0]}, time="t", event="e")).mle()
+    fit = bl.Cox(bl.Lifetimes({"t": [1, 3, 4], "e": [1, 1, 0]}, time="t", event="e")).mle()
     first, second = 2 * np.exp(-1 / 3), np.exp(-5 / 6)
     with pytest.warns(bl.FitWarning, match="true mean is higher"):
         mean = fit.mean()
@@ -95,7 +94,7 @@ def test_the_restricted_mean_is_the_area_under_the_curve():
 
 def test_on_large_data_a_prediction_interval_is_the_true_one():
     life = -np.log1p(-(np.arange(20_000) + 0.5) / 20_000)
-    fit = Cox(bl.Lifetimes({"t": life}, time="t")).mle()
+    fit = bl.Cox(bl.Lifetimes({"t": life}, time="t")).mle()
     expected = -np.log([0.5, 0.95, 0.05])
     assert_allclose(fit.predict(level=0.9).loc[0, ["estimate", "lower", "upper"]], expected, rtol=2e-3)
     assert_allclose(fit.predict(given=1)["estimate"], 1 + expected[0], rtol=2e-3)

@@ -51,3 +51,20 @@ def test_no_added_mass_anywhere_raises_the_likelihood(seed, late):
     slope = could_be_inside @ (1 / (mass @ inside)) - could_be_seen @ (1 / (mass @ seen))
     assert mass.sum() == pytest.approx(1)
     assert abs(slope.max()) < 1e-8 * n
+
+
+def test_a_maximum_that_is_not_unique_has_no_interval():
+    # With S(1) = a and S(2) = b the likelihood is (1 - b)² · a · b/a, so b = 1/3 and a is anything.
+    table = turnbull(lower=[0, 1, 0, 3, 4], upper=[4, np.inf, 3, np.inf, np.inf], entry=[0, 0, 0, 1, 2]).table
+    assert table.loc[0, ["time", "lower", "upper"]].tolist() == [1, 0, 1]
+    assert_allclose(table.loc[1, ["survival", "se"]], [1 / 3, np.sqrt(2 / 27)])
+
+
+def test_very_uneven_counts():
+    # The likelihood is (p₁ + p₂)ᴺ (p₂ + p₃)ᴺ p₁ p₃, so p₁ = p₃ = 1/(N + 1).
+    many = 10**6
+    table = turnbull(lower=[0, 1, 0, 2], upper=[2, 3, 1, 3], count=[many, many, 1, 1]).table
+    assert_allclose(table["probability"], np.array([1, many - 1, 1]) / (many + 1), rtol=1e-6)
+    # Here many units say only that p₁ + p₂ is a half, and three say how it is split.
+    table = turnbull(lower=[0, 2, 0, 1], upper=[2, 3, 1, 2], count=[many, many + 3, 1, 2]).table
+    assert_allclose(table["probability"], [1 / 6, 1 / 3, 1 / 2], rtol=1e-6)

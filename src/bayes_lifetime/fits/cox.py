@@ -81,7 +81,11 @@ class CoxFit(ClassicalFit):
         standardised = np.linalg.lstsq(directions.T @ self._point_root, (self._point - origin) @ directions)[
             0
         ]
-        statistics = [max(2 * (self.log_likelihood - null_value), 0.0), standardised @ standardised, score]
+        statistics = [
+            max(2 * (self.log_likelihood - null_value), 0.0),
+            float(standardised @ standardised),
+            score,
+        ]
         df = self.n_parameters
         table = pd.DataFrame(
             {"statistic": statistics, "df": df, "p_value": [chi_squared_p(s, df) for s in statistics]},

@@ -61,7 +61,7 @@ class RiskSets:
 
     time: Floats
     stratum: np.ndarray
-    failures: Floats
+    failures: np.ndarray
     first: np.ndarray | None
     stop: np.ndarray
     failed: np.ndarray
@@ -126,7 +126,7 @@ class RiskSets:
         np.cumsum(change[:0:-1], out=total[::-1])
         return total
 
-    def over_failures(self, values: Floats) -> Floats:
+    def over_failures(self, values: Floats) -> np.ndarray:
         """For each step, the sum of `values` over the rows that fail there."""
         return np.bincount(self.stop, values * self.failed, len(self) + 1)[1:]
 

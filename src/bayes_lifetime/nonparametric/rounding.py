@@ -37,7 +37,7 @@ def rank_columns(*columns: Floats) -> tuple[Floats, list[np.ndarray]]:
     distinct, pooled = rank_times(np.concatenate([c[rows] for c, rows in zip(columns, finite)]))
     ranks, start = [], 0
     for column, rows in zip(columns, finite):
-        stop = start + np.count_nonzero(rows)
+        stop = start + int(np.count_nonzero(rows))
         if stop - start == len(column):
             ranks.append(pooled[start:stop])
         else:

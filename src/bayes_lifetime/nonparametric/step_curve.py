@@ -125,7 +125,7 @@ class StepCurve:
         with np.errstate(all="ignore"):
             spread = np.nan_to_num(self._se / self._hazard)
             parts = (-w * np.expm1(-self._hazard * np.exp(z * spread)) for z, w in zip(nodes, weights))
-            failed = np.nan_to_num(sum(parts) / weights.sum())
+            failed = np.nan_to_num(sum(parts, np.zeros(len(spread))) / weights.sum())
         lower, upper = (self._crossing(failed, np.array([0.5 + side * level / 2])) for side in (-1, 1))
         return self._time_band(failed, np.array([0.5]), lower, upper, level)
 

@@ -4,7 +4,12 @@ from bayes_lifetime import datasets
 from bayes_lifetime.checks.proportional_hazards import ph_test
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.errors import DataError, DataWarning, FitError, FitWarning, LifetimeError, ModelError
+from bayes_lifetime.families.base import Family, Parameter, register_family
+from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.inference.priors import Between, Prior
+from bayes_lifetime.maths import ops
 from bayes_lifetime.models.cox import Cox
+from bayes_lifetime.models.parametric import Model
 from bayes_lifetime.nonparametric.logrank import logrank
 from bayes_lifetime.nonparametric.product_limit import kaplan_meier, nelson_aalen
 from bayes_lifetime.nonparametric.total_time import barlow_proschan, ttt
@@ -13,20 +18,28 @@ from bayes_lifetime.nonparametric.turnbull import turnbull
 __version__ = "0.1.0"
 
 __all__ = [
+    "Between",
     "Cox",
     "DataError",
     "DataWarning",
+    "Family",
+    "Fit",
     "FitError",
     "FitWarning",
     "LifetimeError",
     "Lifetimes",
+    "Model",
     "ModelError",
+    "Parameter",
+    "Prior",
     "barlow_proschan",
     "datasets",
     "kaplan_meier",
     "logrank",
     "nelson_aalen",
+    "ops",
     "ph_test",
+    "register_family",
     "ttt",
     "turnbull",
 ]

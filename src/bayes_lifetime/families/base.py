@@ -58,7 +58,7 @@ class Family(Law):
     _may_vanish: ClassVar[str | None] = None  # a positive parameter whose maximum can lie at 0
     _breakpoint: ClassVar[str | None] = None  # a parameter in which the likelihood jumps
     _contains: ClassVar[dict[str, str]] = {}  # special cases, each "interior", "boundary" or "vanishing"
-    _ratios_hold: ClassVar[bool] = True  # whether exp(coefficient) is a ratio of the kind `effect` names
+    _ratio_caveat: ClassVar[str | None] = None  # where exp(coefficient) is not quite what `effect` says
 
     def __init__(self, eta: Any, **parameters: Any) -> None:
         self.eta = eta
@@ -71,7 +71,7 @@ class Family(Law):
 
     def _log_ratios(self) -> dict[str, Any]:
         """For each kind of effect that the family has, what a coefficient is multiplied by."""
-        return {self.effect: 1.0} if self.effect and self._ratios_hold else {}
+        return {self.effect: 1.0} if self.effect else {}
 
     @classmethod
     def _guesses(cls, scale: TimeScale) -> dict[str, Guess]:

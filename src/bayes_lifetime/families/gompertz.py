@@ -80,7 +80,9 @@ class GompertzMakeham(Family):
     _title = "Gompertz-Makeham"
     _may_vanish = "background"
     _contains: ClassVar = {"gompertz": "boundary", "exponential": "vanishing"}
-    _ratios_hold = False
+    _ratio_caveat = (
+        "These hazard ratios apply to the ageing term alone: the background is the same for every unit."
+    )
     shape: Any
     background: Any
 

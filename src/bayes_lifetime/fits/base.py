@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from bayes_lifetime.arguments import Floats, as_fractions, as_numbers, check_choice, check_level
 from bayes_lifetime.data.covariates import Covariates
 from bayes_lifetime.errors import FitWarning, ModelError, free_label, warn
-from bayes_lifetime.fits.printing import Block, Printable
+from bayes_lifetime.printing import Block, Printable
 
 ESTIMATE_COLUMNS = ("estimate", "se", "lower", "upper")
 

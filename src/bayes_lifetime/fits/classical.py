@@ -12,8 +12,8 @@ from scipy.special import ndtr
 from bayes_lifetime.arguments import Floats, as_numbers, check_choice, normal_multiplier
 from bayes_lifetime.errors import FitWarning, ModelError, warn
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Fit
-from bayes_lifetime.fits.printing import Block
 from bayes_lifetime.inference.profile import profile_drop, profile_limit
+from bayes_lifetime.printing import Block
 
 _COLUMNS = pd.Index([*ESTIMATE_COLUMNS, "z", "p"])
 _HEADINGS = ["Coef", "SE", "Z", "P", "Lower 95%", "Upper 95%"]
@@ -153,7 +153,8 @@ class ClassicalFit(Fit):
         i = self._names.index(name)
         estimate, se = self._estimate[i], self._se[i]
         lower, upper = self._profile_limits(name, 0.99)
-        lower = lower if np.isfinite(lower) else estimate - 6 * se
+        if not np.isfinite(lower) or (self._positive[i] and lower == 0 and se > 0):
+            lower = max(estimate - 6 * se, 0.01 * estimate if self._positive[i] else -np.inf)
         upper = upper if np.isfinite(upper) else estimate + 6 * se
         return np.unique(np.concatenate([np.linspace(lower, estimate, 25), np.linspace(estimate, upper, 25)]))
 

@@ -131,3 +131,20 @@ def holding(objective: Objective, point: Floats, free: np.ndarray) -> Objective:
         return Derivatives(value, gradient[free], hessian[free[:, None], free])
 
     return restricted
+
+
+def by_differences(values: Callable[[Floats], Floats], step: float) -> Objective:
+    """An objective from a function that only gives values, one for each row of a matrix of points."""
+
+    def derivatives(point: Floats) -> Derivatives:
+        n = len(point)
+        i, j = np.triu_indices(n, 1)
+        moves = step * np.vstack([np.eye(n), np.eye(n)[i] + np.eye(n)[j]])
+        found = values(np.vstack([point, point + moves, point - moves]))
+        up, down = np.split(found[1:], 2)
+        bends = (up + down - 2 * found[0]) / step**2
+        hessian = np.diag(bends[:n])
+        hessian[i, j] = hessian[j, i] = (bends[n:] - bends[i] - bends[j]) / 2
+        return Derivatives(found[0], (up - down)[:n] / (2 * step), hessian)
+
+    return derivatives

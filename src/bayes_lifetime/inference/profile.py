@@ -1,6 +1,7 @@
 """The limits of a profile-likelihood interval."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -24,7 +25,10 @@ def profile_limit(
     """
     from scipy.optimize import brentq
 
+    @cache
     def excess(value: float) -> float:
+        if value == estimate:
+            return float(-np.sqrt(drop))
         # The root of the drop is nearly linear in the parameter.
         return float(np.sqrt(np.clip(drop_at(value), 0, 1e6)) - np.sqrt(drop))
 
@@ -32,8 +36,7 @@ def profile_limit(
     for _ in range(_DOUBLINGS):
         outer = estimate + np.sign(step) * min(distance, reach)
         if excess(outer) > 0:
-            known = {estimate: -np.sqrt(drop)}
-            return float(brentq(lambda v: known.get(v) or excess(v), inner, outer, xtol=abs(step) * 1e-9))
+            return float(brentq(excess, inner, outer, xtol=abs(step) * 1e-9))
         if distance >= reach:
             break
         inner, distance = outer, 2 * distance

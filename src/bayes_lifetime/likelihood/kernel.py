@@ -49,6 +49,15 @@ class LocationScaleKernel:
         response = response if offset is None else response - offset
         return cls(family, columns, response, failures, exits, failures.sum(), constant)
 
+    def thinned(self, n_rows: int) -> "LocationScaleKernel | None":
+        """About this many of the rows, for a cheap first search; None if that would not help."""
+        some = slice(None, None, max(1, len(self.response) // n_rows))
+        failures = self.failures[some].copy()
+        if some.step < 5 or self.exits[-1] < 0 or np.count_nonzero(failures) < 50 * len(self.columns):
+            return None
+        columns, response, exits = (a[..., some].copy() for a in (self.columns, self.response, self.exits))
+        return LocationScaleKernel(self.family, columns, response, failures, exits, failures.sum(), 0.0)
+
     def derivatives(self, x: Floats) -> Derivatives:
         p, power = len(self.columns), self.family._sigma_power
         sigma = x[p] ** power if len(x) > p else 1.0

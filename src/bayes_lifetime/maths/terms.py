@@ -114,7 +114,7 @@ class Term:
     name: str
     function: Callable[..., Any]
     forms: dict[str, Linear]
-    data: dict[str, Floats]
+    data: dict[str, Any]
     weight: Floats
 
     def value(self, x: Any) -> Any:
@@ -129,7 +129,7 @@ class Term:
         for start in range(0, len(self.weight), n_rows):
             block = slice(start, start + n_rows)
             forms = {name: form.rows(block) for name, form in self.forms.items()}
-            data = {name: column[block] for name, column in self.data.items()}
+            data = {name: v[block] if np.ndim(v) else v for name, v in self.data.items()}
             yield Term(self.name, self.function, forms, data, self.weight[block])
 
 

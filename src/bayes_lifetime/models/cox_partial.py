@@ -1,12 +1,11 @@
 """Fitting a Cox model by partial likelihood."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any, NoReturn
 
 import numpy as np
 
-from bayes_lifetime.arguments import Floats, check_choice
+from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import FitError, ModelError, listing
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.cox_problem import CoxProblem, maximise_along
@@ -19,14 +18,10 @@ _PILOT_ITERATIONS = 12
 _LARGE_DATA_TOLERANCE = 1e-6
 
 
-def fit_partial_likelihood(model: Any, fixed: Mapping[str, float] | None) -> CoxFit:
-    """The maximum of a `Cox` model's partial likelihood, with the coefficients in `fixed` held."""
-    held = _check_fixed(fixed, model._coefficients)
-    require_right_censored(
-        model.data, "The partial likelihood", "Use sample(), whose full likelihood allows for it."
-    )
+def fit_partial_likelihood(model: Any, held: Mapping[str, float]) -> CoxFit:
+    """The maximum of a `Cox` model's partial likelihood, with the coefficients in `held` fixed."""
+    problem = _problem_of(model)
     warnings = with_time_at_risk(model.data).warnings
-    problem = CoxProblem(model)
     if not len(problem.risk):
         raise FitError(
             f"There are no failures, so nothing can be said of {listing(problem.names) or 'the baseline'} by "
@@ -56,16 +51,16 @@ def fit_partial_likelihood(model: Any, fixed: Mapping[str, float] | None) -> Cox
     )
 
 
-def _check_fixed(fixed: Mapping[str, float] | None, names: tuple[str, ...]) -> dict[str, float]:
-    if fixed is None:
-        return {}
-    if not isinstance(fixed, Mapping):
-        raise ModelError(f"fixed= is a dict from a coefficient's name to its value; got {fixed!r}.")
-    for name, value in fixed.items():
-        check_choice("parameter", name, names)
-        if not isinstance(value, Real) or not np.isfinite(float(value)):
-            raise ModelError(f"fixed= must hold {name!r} at a finite number; got {value!r}.")
-    return {name: float(value) for name, value in fixed.items()}
+def partial_log_likelihood(model: Any, coefficients: Mapping[str, float]) -> float:
+    problem = _problem_of(model)
+    return float(problem.likelihood.at(problem.restriction(coefficients)[0]).value)
+
+
+def _problem_of(model: Any) -> CoxProblem:
+    require_right_censored(
+        model.data, "The partial likelihood", "Use sample(), whose full likelihood allows for it."
+    )
+    return CoxProblem(model)
 
 
 def _pilot(model: Any, problem: CoxProblem, origin: Floats, directions: Floats) -> Floats:

@@ -1,0 +1,205 @@
+"""A maximum-likelihood or posterior-mode fit of a model with a full law."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.errors import ModelError
+from bayes_lifetime.fits.base import Estimates, Question
+from bayes_lifetime.fits.classical import ClassicalFit
+from bayes_lifetime.fits.predictions import LawFit, prior_block
+from bayes_lifetime.fits.uncertainty import Draws, Wald
+from bayes_lifetime.inference.likelihood_limits import Profiles
+from bayes_lifetime.inference.problem import Optimum, Problem
+from bayes_lifetime.inference.profile import profile_drop, profile_limit
+from bayes_lifetime.inference.target import sampling_distribution
+from bayes_lifetime.maths.roots import invert_increasing
+from bayes_lifetime.printing import Block
+
+
+class MaximumFit(LawFit, ClassicalFit):
+    def __init__(
+        self,
+        model: Any,
+        method: str,
+        warnings: Sequence[str],
+        *,
+        estimate: Floats,
+        root: Floats,
+        log_likelihood: float,
+        fixed: Mapping[str, float],
+        held: Sequence[str],
+        priors: pd.DataFrame | None = None,
+    ) -> None:
+        """`held` names what was estimated but has no Wald error; `priors` is the table of those used."""
+        structure = model._structure
+        super().__init__(
+            model,
+            method,
+            warnings,
+            names=structure.names,
+            estimate=estimate,
+            root=root,
+            positive=structure.positive,
+            log_likelihood=log_likelihood,
+            fixed=fixed,
+            sample_size=model.data.n_units,
+        )
+        self._held, self._priors = tuple(held), priors
+        self._special: dict[tuple[str, float], tuple[float, float] | None] = {}
+
+    @property
+    def _point(self) -> Floats:
+        return self._estimate
+
+    @property
+    def _uncertainty(self) -> Wald:
+        return Wald(self._estimate, self._root, self._positive)
+
+    @cached_property
+    def _profiles(self) -> Profiles:
+        structure = self._structure
+        problem = Problem(structure, self.model._statements if self.method == "map" else None, self._fixed)
+        held = {name: float(self._estimate[structure.position(name)]) for name in self._held}
+        best = Optimum(
+            structure.to_whitened @ self._estimate,
+            structure.to_whitened @ self._root,
+            self.log_likelihood,
+            held,
+        )
+        if self.method == "map":
+            at_mode = replace(problem, fixed=self._fixed | held)
+            value = self.log_likelihood + at_mode.plan.prior.value(
+                at_mode.plan.coordinates.locate(best.parameters)
+            )
+            best = replace(
+                best, value=value + sum(problem.log_prior_of(n, np.array([v]))[0] for n, v in held.items())
+            )
+        return Profiles(problem, best)
+
+    @cached_property
+    def _sampled(self) -> Draws:
+        return Draws(sampling_distribution(self._profiles.problem, self._profiles.best))
+
+    def _plausible(self) -> Draws:
+        return self._sampled
+
+    def _interval(self, interval: str | None) -> str:
+        if interval == "profile" and self.method == "map":
+            raise ModelError("Profile intervals belong to mle(). For a posterior's own limits, use sample().")
+        return super()._interval(interval)
+
+    def profile(self, parameter: str, values: Any = None) -> pd.DataFrame:
+        self._interval("profile")
+        return super().profile(parameter, values)
+
+    profile.__doc__ = ClassicalFit.profile.__doc__
+
+    def _profile_drop(self, name: str, value: float) -> float:
+        return self._profiles.drop(name, self.model._checked({name: value})[name])
+
+    def _special_limits(self, name: str, level: float) -> tuple[float, float] | None:
+        if (name, level) not in self._special:
+            i = self._names.index(name)
+            self._special[name, level] = self._profiles.special_limits(
+                name, self._estimate[i], self._se[i], level
+            )
+        return self._special[name, level]
+
+    def _profile_limits(self, name: str, level: float) -> tuple[float, float]:
+        return self._special_limits(name, level) or super()._profile_limits(name, level)
+
+    def _profile_interval(self, name: str, level: float) -> tuple[float, float]:
+        # The fit's own warnings already explain the limits of these.
+        return (
+            self._profile_limits(name, level)
+            if name in self._held
+            else super()._profile_interval(name, level)
+        )
+
+    def _profile_grid(self, name: str) -> Floats:
+        family = self._structure.family
+        if family is not None and name == family._breakpoint:
+            points, estimate = self._profiles.breakpoints.points, self._estimate[self._names.index(name)]
+            return np.unique(np.append(points[:: 1 + len(points) // 300], estimate))
+        grid = super()._profile_grid(name)
+        return grid[grid < self.model._upper_limit(name)]
+
+    def _as_in_summary(self, result: Estimates, names: list[str], level: float) -> Estimates:
+        for column, name in enumerate(names):
+            if name in self._held:
+                result.se[:, column] = np.nan
+                result.lower[:, column], result.upper[:, column] = self._profile_limits(name, level)
+        return result
+
+    def _with_limits(
+        self, result: Estimates, fractions: Floats, question: Question, interval: str
+    ) -> Estimates:
+        for row, column in zip(*np.nonzero(np.isinf(result.estimate))):
+            result.lower[row, column] = self._earliest(fractions[column], question, row)
+        if interval == "profile":
+            for row, column in np.ndindex(result.estimate.shape):
+                wald = result.estimate[row, column], result.lower[row, column]
+                limits = self._profile_quantile(fractions[column], question, row, *wald)
+                result.lower[row, column], result.upper[row, column] = limits
+        return result
+
+    def _earliest(self, fraction: float, question: Question, row: int) -> float:
+        """For an infinite quantile, the age at which the upper Wald limit of the CDF reaches the fraction."""
+        one = Question(question.at.iloc[[row]], question.given[[row]], question.level)
+        return float(
+            invert_increasing(lambda t: self._curve("cdf", t, one).upper[0], np.array([fraction]))[0]
+        )
+
+    def _profile_quantile(
+        self, fraction: float, question: Question, row: int, estimate: float, wald_lower: float
+    ) -> tuple[float, float]:
+        structure, total, given = self._structure, -np.log1p(-fraction), float(question.given[row])
+        unit, drop = structure.rows_at(question.at.iloc[[row]]), profile_drop(question.level)
+        if wald_lower == estimate:  # every parameter is fixed, or no finite age is plausible
+            return estimate, estimate
+        origin = max(given, 0 if structure.positive_times else -np.inf)
+        to_age: Any = (lambda x: x) if origin == -np.inf else (lambda x: origin + np.exp(x))
+        from_age: Any = (lambda t: t) if origin == -np.inf else (lambda t: np.log(t - origin))
+        start = estimate if np.isfinite(estimate) else origin + 1e3 * (wald_lower - origin)
+        with np.errstate(all="ignore"):
+            totals = structure.law(self._uncertainty.points, unit).accumulated(given, np.array([start]))
+        variance = min(float(Wald.standard_error(np.log(totals))[0]) ** 2, 4.0)
+        step = (from_age(start) - from_age(wald_lower)) / 2
+
+        def drop_at(x: float) -> float:
+            return self._profiles.quantile_drop(unit, given, total, to_age(x), start, variance)
+
+        reach = np.inf if origin == -np.inf else 30.0
+        lower = to_age(profile_limit(drop_at, from_age(start), -min(step, reach / 30), drop, reach))
+        upper = (
+            estimate
+            if np.isinf(estimate)
+            else to_age(profile_limit(drop_at, from_age(start), min(step, reach / 30), drop, reach))
+        )
+        for side, is_open in (("below", lower <= origin), ("above", np.isinf(upper))):
+            if is_open:
+                question.caution(
+                    f"The profile interval of the quantile at p = {fraction:g} is open {side}: the data give no limit there."
+                )
+        return float(lower), float(upper)
+
+    def _result_blocks(self) -> list[Block]:
+        lines = ["Intervals are Wald's, on the log scale for positive parameters."]
+        if self.method == "map":
+            lines = [
+                "Errors and intervals are Laplace's; the scores are the likelihood's at the posterior mode."
+            ]
+        family = self._structure.family
+        if family is not None and family._breakpoint in self._held:
+            lines.append(
+                f"The interval of {family._breakpoint} comes from its profile. The other errors, and predictions, "
+                "treat it as known; sample() does not."
+            )
+        blocks = [self._brief(self._table_block(lines))]
+        return blocks if self._priors is None else [*blocks, prior_block(self._priors)]

@@ -1,0 +1,86 @@
+"""A fit made of draws: a posterior, or a prior."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.fits.base import ESTIMATE_COLUMNS
+from bayes_lifetime.fits.predictions import LawFit, prior_block
+from bayes_lifetime.fits.uncertainty import Draws
+from bayes_lifetime.inference.run import Run
+from bayes_lifetime.printing import Block
+
+_HEADINGS = ["Median", "SD", "Lower 95%", "Upper 95%", "R-hat", "Bulk ESS", "Tail ESS"]
+
+
+class Posterior(LawFit):
+    """Attributes:
+    seed: Repeats the draws.
+    """
+
+    _intervals = ("equal-tailed", "hdi")
+
+    def __init__(self, model: Any, warnings: Sequence[str], run: Run, priors: pd.DataFrame) -> None:
+        """`priors` is the table of those used."""
+        super().__init__(model, run.method, warnings)
+        self._run, self._priors, self.seed = run, priors, run.seed
+        run.draws.flags.writeable = False
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """One column for each parameter, one chain after another."""
+        return pd.DataFrame(self._uncertainty.points, columns=list(self._structure.names), copy=True)
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        """Numbers about the run: `divergences` and the sampler's settings, or `pareto_k` and `ess`."""
+        return ({"divergences": self._run.divergences} if self.method == "nuts" else {}) | self._run.details
+
+    @cached_property
+    def idata(self) -> Any:
+        """The installed ArviZ's own container."""
+        from bayes_lifetime.fits.inference_data import inference_data
+
+        return inference_data(self)
+
+    def summary(self, level: float = 0.95, interval: str | None = None) -> pd.DataFrame:
+        """The median, SD, equal-tailed interval (or `interval="hdi"`) and convergence of each parameter."""
+        with np.errstate(all="ignore"):
+            result = self._uncertainty.summarise(
+                self._uncertainty.points, level, interval=self._interval(interval)
+            )
+        return pd.DataFrame(
+            np.column_stack([*result, self._run.convergence]),
+            index=pd.Index(self._structure.names, name="parameter"),
+            columns=[*ESTIMATE_COLUMNS, "r_hat", "ess_bulk", "ess_tail"],
+        )
+
+    @property
+    def _uncertainty(self) -> Draws:
+        return Draws(self._run.draws.reshape(-1, self._run.draws.shape[2]))
+
+    @cached_property
+    def _point(self) -> Floats:
+        return np.median(self._uncertainty.points, axis=0)
+
+    def _plausible(self) -> Draws:
+        return self._uncertainty
+
+    def _result_blocks(self) -> list[Block]:
+        run, (chains, draws, _) = self._run, self._run.draws.shape
+        line = f"{chains * draws:,} draws; seed {run.seed}."
+        if self.method == "nuts":
+            verdict = (
+                "see the warnings" if run.complaints(self._structure.names) else "R-hat and ESS are in order"
+            )
+            line = f"{chains} chains of {draws:,} draws; seed {run.seed}. {run.divergences:,} divergences; {verdict}."
+        elif self.method == "importance":
+            line += (
+                f" Pareto k = {run.details['pareto_k']:.2f}; effective sample size {run.details['ess']:.0f}."
+            )
+        table = self.summary().set_axis(_HEADINGS, axis=1).dropna(axis=1, how="all")
+        return [self._brief(Block(table=table, lines=[line])), prior_block(self._priors)]

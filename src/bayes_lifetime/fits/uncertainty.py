@@ -1,0 +1,102 @@
+"""A point with a covariance, or draws. Either is a matrix of parameter values and a way to sum up results."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import ndtri
+
+from bayes_lifetime.arguments import Floats, check_level, normal_multiplier
+from bayes_lifetime.fits.base import Estimates
+
+Transform = Callable[[Any], Any]
+_STEP = 5e-4  # in standard errors
+_HUGE = 1e300
+
+
+def same(x: Any) -> Any:
+    return x
+
+
+@dataclass(frozen=True, eq=False)
+class Wald:
+    """The delta method, by central differences along the columns of the covariance's root."""
+
+    estimate: Floats
+    root: Floats
+    positive: np.ndarray
+
+    @property
+    def points(self) -> Floats:
+        moves = _STEP * np.vstack([np.zeros(len(self.estimate)), self.root.T, -self.root.T])
+        logged = self.positive & (self.estimate > 0)
+        points = self.estimate + moves
+        points[:, logged] = self.estimate[logged] * np.exp(moves[:, logged] / self.estimate[logged])
+        return points
+
+    def with_normals(self, n: int) -> "Wald":
+        """With `n` more parameters, each standard normal."""
+        if not n:
+            return self
+        positive = np.append(self.positive, np.zeros(n, dtype=bool))
+        return Wald(np.append(self.estimate, np.zeros(n)), block_diag(self.root, np.eye(n)), positive)
+
+    @staticmethod
+    def standard_error(x: Floats) -> Floats:
+        up, down = np.split(x[1:], 2)
+        return np.sqrt((np.where(up == down, 0.0, up - down) ** 2).sum(axis=0)) / (2 * _STEP)
+
+    def summarise(
+        self,
+        x: Floats,
+        level: float,
+        natural: Transform = same,
+        scale: tuple[Transform, Transform] = (same, same),
+        interval: str = "wald",
+    ) -> Estimates:
+        """Of `natural(x)`, with an interval that is symmetric in `scale[0](x)`; `scale[1]` is its inverse."""
+        values, symmetric = natural(x), scale[0](x)
+        reach = normal_multiplier(level) * np.where(
+            np.isfinite(symmetric[0]), self.standard_error(symmetric), 0
+        )
+        ends = [natural(scale[1](symmetric[0] + sign * reach)) for sign in (-1, 1)]
+        se = np.where(np.isfinite(values[0]), self.standard_error(values), np.nan)
+        return Estimates(values[0], se, np.minimum(*ends), np.maximum(*ends))
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    points: Floats
+
+    def with_normals(self, n: int) -> "Draws":
+        """With `n` more parameters, each standard normal: the same numbers at every call."""
+        if not n:
+            return self
+        scores = ndtri((np.arange(len(self.points)) + 0.5) / len(self.points))
+        return Draws(
+            np.column_stack([self.points, *(np.random.default_rng(k).permutation(scores) for k in range(n))])
+        )
+
+    def summarise(
+        self,
+        x: Floats,
+        level: float,
+        natural: Transform = same,
+        scale: Any = None,
+        interval: str = "equal-tailed",
+    ) -> Estimates:
+        """The median, SD and interval of `natural(x)`. Infinite draws count as the largest."""
+        values, tail = natural(x), (1 - check_level(level)) / 2
+        finite = np.clip(values, -_HUGE, _HUGE)
+        lower, median, upper = np.quantile(finite, [tail, 0.5, 1 - tail], axis=0)
+        if interval == "hdi":
+            ordered, inside = np.sort(finite, axis=0), min(int(level * len(finite)), len(finite) - 1)
+            start = np.argmin(ordered[inside:] - ordered[: len(finite) - inside], axis=0)[None]
+            lower, upper = (np.take_along_axis(ordered, start + k, axis=0)[0] for k in (0, inside))
+        sd = np.where(np.isinf(values).any(axis=0), np.inf, finite.std(axis=0, ddof=min(1, len(finite) - 1)))
+        median, lower, upper = (
+            np.where(np.abs(v) > 1e-20 * _HUGE, v * np.inf, v) for v in (median, lower, upper)
+        )
+        return Estimates(median, sd, lower, upper)

@@ -1,0 +1,63 @@
+"""The draws of one run, and what is wrong with them, in plain words."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.errors import listing
+
+HIGHEST_R_HAT = 1.01
+LEAST_ESS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Attributes:
+    draws: Reported values, as chains by draws by parameters.
+    convergence: R-hat, bulk ESS and tail ESS of each parameter.
+    statistics: The sampler's, as chains by draws.
+    details: Numbers about the run, such as the tuning steps or the Pareto k.
+    """
+
+    method: str
+    seed: int
+    draws: Floats
+    convergence: Floats
+    statistics: dict[str, np.ndarray] = field(default_factory=dict)
+    details: dict[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def divergences(self) -> int:
+        return int(self.statistics["diverging"].sum()) if "diverging" in self.statistics else 0
+
+    @property
+    def unmixed(self) -> np.ndarray:
+        return ~(self.convergence[:, 0] <= HIGHEST_R_HAT)
+
+    @property
+    def scarce(self) -> np.ndarray:
+        return ~(self.convergence[:, 1:].min(axis=1) >= LEAST_ESS)
+
+    def complaints(self, names: Sequence[str]) -> list[str]:
+        labels, complaints = np.array(names), []
+        remedy = "give what the data leave open a tighter prior, or simplify the model"
+        if self.divergences:
+            complaints.append(
+                f"{self.divergences:,} of {self.draws[..., 0].size:,} draws were divergent: the sampler could not follow "
+                f"part of the posterior, so the results may be biased. To mend it, {remedy}."
+            )
+        if self.unmixed.any():
+            complaints.append(
+                f"The chains have not converged on {listing(labels[self.unmixed])} (R-hat up to "
+                f"{self.convergence[:, 0].max():.3f}, wanted {HIGHEST_R_HAT} or less), so do not rely on these results. "
+                f"Ask for more draws and tune; if that does not help, {remedy}."
+            )
+        if self.scarce.any():
+            complaints.append(
+                f"The effective sample size (ESS) of {listing(labels[self.scarce])} is as low as "
+                f"{self.convergence[:, 1:].min():.0f}, wanted {LEAST_ESS} or more, so limits are rough. Ask for more draws."
+            )
+        return complaints

@@ -1,0 +1,78 @@
+"""Drawing a posterior, checking the run, and trying harder before giving a poor one back."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayes_lifetime.inference.importance import HIGHEST_K, importance_sample
+from bayes_lifetime.inference.nuts import Effort, run_nuts
+from bayes_lifetime.inference.run import LEAST_ESS, Run
+from bayes_lifetime.inference.stack import convergence
+from bayes_lifetime.inference.target import Target
+from bayes_lifetime.progress import progress_bar
+
+_TUNE = 300
+_CAUTION = (0.8, 0.95, 0.99)
+
+
+def draw_posterior(
+    target: Target, method: str, draws: int, chains: int, tune: int | None, seed: int, progress: bool | None
+) -> Run:
+    rng = np.random.default_rng(seed)
+    if method == "nuts":
+        return _by_nuts(target, draws, chains, tune, seed, rng, progress)
+    result = importance_sample(target, draws * chains, rng)
+    if not result.is_reliable:
+        run = _by_nuts(target, draws, chains, tune, seed, rng, progress)
+        note = (
+            f"Importance sampling was not reliable here (Pareto k {result.pareto_k:.2f}, wanted below {HIGHEST_K}; "
+            f"effective sample size {result.ess:.0f}), so these draws come from NUTS instead."
+        )
+        return replace(run, warnings=(note, *run.warnings))
+    values = target.reported(result.z, rng).reshape(chains, draws, -1)
+    table = np.tile([np.nan, result.ess, result.ess], (values.shape[2], 1))
+    few = (f"The effective sample size is only {result.ess:.0f}, so limits are rough. Ask for more draws.",)
+    details = {"pareto_k": result.pareto_k, "ess": result.ess}
+    return Run(
+        "importance", seed, values, table, details=details, warnings=few if result.ess < LEAST_ESS else ()
+    )
+
+
+def _log_density(target: Target, progress: bool | None) -> tuple[Any, bool]:
+    """The function to sample, and whether it gains from threads."""
+    with progress_bar("Compiling", None, progress):
+        from bayes_lifetime.inference.compiling import log_density_of
+        from bayes_lifetime.inference.graph import build_model
+
+        function = log_density_of(build_model(target, reported=False))
+        function(np.zeros(target.size))  # Numba compiles on the first call, which Ctrl-C can stop only here
+    return function, False
+
+
+def _by_nuts(
+    target: Target,
+    draws: int,
+    chains: int,
+    tune: int | None,
+    seed: int,
+    rng: np.random.Generator,
+    progress: bool | None,
+) -> Run:
+    log_density, threaded = _log_density(target, progress)
+    effort = Effort(_TUNE if tune is None else tune, _CAUTION[0])
+    for attempt in range(3):
+        z, statistics = run_nuts(
+            log_density, target.size, draws, chains, effort, int(rng.integers(2**62)), progress, threaded
+        )
+        values = target.reported(z.reshape(-1, target.size), rng).reshape(chains, draws, -1)
+        run = Run(
+            "nuts", seed, values, convergence(values), statistics, {**vars(effort), "attempts": attempt + 1}
+        )
+        # A run that was asked to be short is not made longer.
+        is_slow = draws * chains >= 5 * LEAST_ESS and (run.unmixed.any() or run.scarce.any())
+        if tune is not None or attempt == 2 or not (run.divergences or is_slow):
+            break
+        caution = _CAUTION[attempt + 1] if run.divergences else max(effort.target_accept, 0.9)
+        effort = Effort(2 * effort.tune, caution, effort.thin * (3 if is_slow else 1))
+    return replace(run, warnings=tuple(run.complaints(target.problem.structure.names)))

@@ -1,0 +1,166 @@
+"""A model's posterior in the coordinates that the samplers see."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.errors import FitError, ModelError
+from bayes_lifetime.inference.coordinates import Coordinates
+from bayes_lifetime.inference.newton import Objective, by_differences, covariance_root, maximise
+from bayes_lifetime.inference.plan import PriorDensity
+from bayes_lifetime.inference.pooling import marginal_mode, pooling_columns
+from bayes_lifetime.inference.problem import Optimum, Problem
+from bayes_lifetime.inference.search import starts_of
+from bayes_lifetime.inference.summed_out import NO_CHANGE, Grid
+from bayes_lifetime.inference.warp import Warp, build_warp
+from bayes_lifetime.likelihood.regression import THRESHOLD
+from bayes_lifetime.likelihood.total import Likelihood
+from bayes_lifetime.maths import ops
+
+
+@dataclass(frozen=True)
+class Density:
+    """Prior and likelihood in a plan's coordinates. A change point is summed out over its `grid`."""
+
+    coordinates: Coordinates
+    prior: PriorDensity
+    likelihood: Likelihood | None
+    grid: Grid | None
+
+    def likelihood_parts(self, w: Any) -> dict[str, Any]:
+        if self.grid is not None:
+            return {"over_change_points": ops.logsumexp(self.grid.log_joint(self.coordinates, w))}
+        assert self.likelihood is not None
+        return self.likelihood.parts(self.coordinates.parameters(w))
+
+    def values(self, points: Floats) -> Floats:
+        """The log posterior at each row."""
+        with np.errstate(all="ignore"):
+            if self.likelihood is not None:
+                total = self.likelihood.values(self.coordinates.parameters(points))
+            else:
+                total = np.concatenate(
+                    [sum(self.likelihood_parts(w).values()) for w in self._batches(points)]
+                )
+            return np.nan_to_num(
+                total + self.prior.value(points), nan=-np.inf, posinf=-np.inf, neginf=-np.inf
+            )
+
+    def parameters(self, points: Floats, rng: np.random.Generator) -> Floats:
+        """Whitened parameters at each row, any change point drawn from its conditional posterior."""
+        with np.errstate(all="ignore"):
+            if self.grid is None:
+                return self.coordinates.parameters(points)
+            return np.vstack(
+                [self.grid.complete(self.coordinates, w, rng.random(len(w))) for w in self._batches(points)]
+            )
+
+    def _batches(self, points: Floats) -> list[Floats]:
+        assert self.grid is not None
+        return [
+            points[start : start + self.grid.scan.batch]
+            for start in range(0, len(points), self.grid.scan.batch)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    problem: Problem
+    density: Density
+    warp: Warp
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Target":
+        problem, grid = sum_out_breakpoint(problem)
+        plan = problem.plan
+        density = Density(plan.coordinates, plan.prior, problem.likelihood if grid is None else None, grid)
+        objective = problem.objective() if grid is None else by_differences(density.values, 1e-4)
+        mode, root = _mode(problem, objective)
+        keys = [*curved_columns(problem), *pooling_columns(problem)]
+        return cls(problem, density, build_warp(objective, density.values, mode, root, keys))
+
+    @property
+    def size(self) -> int:
+        return len(self.warp.centre)
+
+    def reported(self, z: Floats, rng: np.random.Generator) -> Floats:
+        return self.density.parameters(self.warp.forward(z)[0], rng) @ self.problem.structure.to_reported.T
+
+
+def sum_out_breakpoint(problem: Problem) -> tuple[Problem, Grid | None]:
+    family = problem.structure.family
+    name = None if family is None else family._breakpoint
+    if name is None:
+        return problem, None
+    stated = problem.marginal(name) if name in (problem.priors or {}) else None
+    stated = stated if stated is not None and stated.is_proper else None
+    if stated is not None and problem.structure.threshold:
+        raise ModelError(
+            f"A prior on {name!r} cannot be combined with a threshold. Leave out one of the two."
+        )
+    return problem.holding(name, NO_CHANGE), Grid.of(problem, stated)
+
+
+def _mode(problem: Problem, objective: Objective) -> tuple[Floats, Floats]:
+    """The highest mode found, or failing that the highest point: the warp only needs a fair one."""
+    coordinates, sds = problem.plan.coordinates, pooling_columns(problem)
+    family = problem.structure.family
+    tries_all = family is not None and family._may_vanish is not None
+    found = []
+    for start in (*map(coordinates.locate, starts_of(problem, None)), np.zeros(coordinates.size)):
+        if sds:
+            top, root = marginal_mode(objective, start, sds, tolerance=0.05)
+        else:
+            top = maximise(objective, start, tolerance=1e-3, iterations=100)
+            root = covariance_root(top.hessian) if top.value > -np.inf else top.hessian
+        if top.value > -np.inf and root.any():
+            found.append((top.converged, top.value, top.point, root))
+            if top.converged and not tries_all:
+                break
+    improper = not all(
+        m.is_proper for column, m in enumerate(problem.plan.marginals) if column not in problem.plan.pooled
+    )
+    if not found or (improper and not any(entry[0] for entry in found)):
+        raise FitError(
+            "The posterior has no mode. With flat priors it may not exist: use the defaults or proper priors. "
+            "Otherwise, check that the priors do not rule the data out."
+        )
+    return max(found, key=lambda entry: entry[:2])[2:]
+
+
+def curved_columns(problem: Problem) -> list[int]:
+    """The coordinate along which a family's posterior bends most."""
+    structure = problem.structure
+    if structure.family is None:
+        return []
+    if structure.threshold and problem.is_free(THRESHOLD):
+        return [problem.plan.column[structure.position(THRESHOLD)]]
+    own = [p.name for p in structure.family.parameters if p.name != structure.family._may_vanish]
+    own = [name for name in own if problem.is_free(name) and name in getattr(structure, "singles", ())]
+    return [problem.plan.column[structure.position(name)] for name in own[-1:]]
+
+
+def sampling_distribution(problem: Problem, best: Optimum, n: int = 4000) -> Floats:
+    """Reported values that carry a maximum's uncertainty; the same at every call.
+
+    They are normal in the warp's coordinates. With many failures that is the Wald distribution; with
+    few it follows the likelihood's skew, as the exact pivots of a location-scale family do.
+    """
+    structure = problem.structure
+    problem = replace(problem, fixed={**problem.fixed, **best.held})
+    coordinates, rng = problem.plan.coordinates, np.random.default_rng(0)
+    mode = coordinates.locate(best.parameters)
+    z = rng.permuted(np.tile(ndtri((np.arange(n) + 0.5) / n), (coordinates.size, 1)), axis=1).T
+    jacobian = coordinates.expand(mode).jacobian
+    root = np.linalg.solve(jacobian.T @ jacobian, jacobian.T @ best.root)
+    family = structure.family
+    is_unbounded = family is None or problem.is_free(family._may_vanish) or problem.is_free(THRESHOLD)
+    keys = [] if problem.priors is not None or is_unbounded else curved_columns(problem)
+    if keys:
+        w = build_warp(problem.objective(), None, mode, root, keys).forward(z)[0]
+    else:
+        w = mode + z @ np.linalg.cholesky(root @ root.T).T
+    return coordinates.parameters(w) @ structure.to_reported.T

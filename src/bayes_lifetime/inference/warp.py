@@ -1,0 +1,235 @@
+"""A map from nearly standard normal coordinates to a posterior's, so that samplers need no tuning.
+
+With few failures, or few groups, a posterior is a curved funnel along one *key* coordinate: the shape,
+or the groups' SD. Whitening at the mode cannot straighten that. So the Laplace approximation is
+tabulated along each key, and a layer moves and rescales the other coordinates to follow it. The map is
+a bijection with a known Jacobian, so a poor table costs efficiency and never correctness.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.special import ndtr
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.inference.newton import Objective, covariance_root
+from bayes_lifetime.inference.pooling import Conditional
+from bayes_lifetime.maths import ops
+
+_NEARLY_GAUSSIAN = 0.04  # a key whose SD is below this bends nothing
+_DEEPEST = 7.0  # how far the log marginal falls before a walk ends
+_TOLERANCE = 3e-3
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A smooth interpolant of vectors, straight beyond its knots."""
+
+    knots: Floats
+    bends: Floats
+    slope: Floats
+    level: Floats
+
+    @classmethod
+    def through(cls, z: Floats, values: Floats) -> "Curve":
+        """Through these points, then shifted to be zero at 0."""
+        knots = z[1:-1]
+        weights = np.linalg.solve(
+            np.column_stack([z, np.ones(len(z)), np.hypot(1, z[:, None] - knots)]), values
+        )
+        return cls(knots, weights[2:], weights[0], -np.hypot(1, knots) @ weights[2:])
+
+    def __call__(self, z: Any) -> Any:
+        return ops.sqrt(1 + (z - self.knots) ** 2) @ self.bends + z * self.slope + self.level
+
+
+@dataclass(frozen=True)
+class Skew:
+    """spread·z + lean·(√(1 + z²) - 1): one slope on each side of 0."""
+
+    spread: Any
+    lean: Any
+
+    @classmethod
+    def through(cls, below: Any, above: Any, z: float) -> "Skew":
+        """The one that takes ∓z to about these two values."""
+        spread = (above - below) / (2 * z)
+        return cls(spread, np.clip((above + below) / (2 * np.hypot(1, z) - 2), -0.9 * spread, 0.9 * spread))
+
+    def __call__(self, z: Any) -> Any:
+        return self.spread * z + self.lean * (ops.sqrt(1 + z * z) - 1)
+
+    def log_slope(self, z: Any) -> Any:
+        return ops.log(self.spread + self.lean * z / ops.sqrt(1 + z * z))
+
+    def inverse(self, x: Floats) -> Floats:
+        room = self.spread**2 - self.lean**2
+        return (self.spread * (x + self.lean) - self.lean * np.sqrt((x + self.lean) ** 2 + room)) / room
+
+
+@dataclass(frozen=True)
+class Layer:
+    """As the key moves, shifts the other coordinates and stretches them along `axes`."""
+
+    key: np.integer
+    shift: Curve
+    log_stretch: Curve
+    axes: Floats
+    inverse_axes: Floats
+
+    def stretch(self, offset: Any, log_factor: Any) -> Any:
+        return offset + (ops.expm1(log_factor) * (offset @ self.inverse_axes.T)) @ self.axes.T
+
+
+@dataclass(frozen=True)
+class Warp:
+    centre: Floats
+    skew: Skew
+    root: Floats
+    log_volume: float
+    layers: tuple[Layer, ...]
+
+    def forward(self, z: Any) -> tuple[Any, Any]:
+        """The coordinates and the log Jacobian, for a vector or each row of a matrix."""
+        offset = self.skew(z) @ self.root.T
+        log_jacobian = self.log_volume + self.skew.log_slope(z).sum(axis=-1)
+        for layer in self.layers:
+            along = z[..., layer.key][..., None]
+            log_factor = layer.log_stretch(along)
+            offset = layer.stretch(offset, log_factor) + layer.shift(along)
+            log_jacobian = log_jacobian + log_factor.sum(axis=-1)
+        return self.centre + offset, log_jacobian
+
+    def inverse(self, w: Floats) -> Floats:
+        offset = w - self.centre
+        keys = self.skew.inverse(offset)  # right for the keys, which no layer touches
+        for layer in reversed(self.layers):
+            along = keys[..., layer.key, None]
+            offset = layer.stretch(offset - layer.shift(along), -layer.log_stretch(along))
+        return self.skew.inverse(np.linalg.solve(self.root, offset.T).T)
+
+
+@dataclass(frozen=True, eq=False)
+class _Stop:
+    point: Floats
+    log_marginal: float
+    hessian: Floats
+
+
+def build_warp(objective: Objective, values: Any, mode: Floats, root: Floats, keys: list[int]) -> Warp:
+    """`root` times its transpose is the covariance at `mode`; `values` is the objective on many points."""
+    size, centre = len(mode), mode.copy()
+    free = np.setdiff1d(np.arange(size), keys)
+    spread, lean, whitening = np.ones(size), np.zeros(size), np.eye(size)
+    with np.errstate(all="ignore"):
+        hessian = objective(mode)[2][np.ix_(free, free)]
+    layers = []
+    for key in keys:
+        covariance = root @ root[key]
+        sd = np.sqrt(covariance[key])
+        drift = np.where(np.isin(np.arange(size), free), covariance / covariance[key], np.arange(size) == key)
+        stops = _walk(objective, mode, keys, key, sd, drift) if sd > _NEARLY_GAUSSIAN else []
+        if len(stops) < 3:
+            stops = [_Stop(mode + z * sd * drift, -z * z / 2, hessian) for z in np.linspace(-4, 4, 9)]
+        median, skew = _quantiles(stops, key)
+        spread[key], lean[key] = skew.spread, skew.lean
+        z = skew.inverse(np.array([stop.point[key] for stop in stops]) - median)
+        layer, at_median, hessian_there = _layer(stops, z, key, free)
+        centre[free] += (at_median - mode)[free]
+        centre[key], hessian = median, hessian_there
+        layers.append(layer)
+    whitening[np.ix_(free, free)] = _principal_root(hessian)
+    if values is not None:
+        spread[free], lean[free] = _skews(values, centre, whitening[:, free].T)
+    return Warp(centre, Skew(spread, lean), whitening, float(np.linalg.slogdet(whitening)[1]), tuple(layers))
+
+
+def _principal_root(hessian: Floats) -> Floats:
+    """A root along the principal axes, so that a direction which the data leave open has one to itself."""
+    axes, lengths, _ = np.linalg.svd(covariance_root(hessian))
+    return axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))]) * lengths
+
+
+def _walk(
+    objective: Objective, mode: Floats, keys: list[int], key: int, sd: float, drift: Floats
+) -> list[_Stop]:
+    """Conditional modes along the key, about one posterior SD apart, out into both tails."""
+    conditional = Conditional(objective, mode, keys)
+
+    def stop_at(guess: Floats) -> _Stop | None:
+        top, log_marginal = conditional.at(guess[keys], _TOLERANCE, guess)
+        return _Stop(conditional.point, log_marginal, top.hessian) if top.converged else None
+
+    start = stop_at(mode)
+    if start is None:
+        return []
+    stops = [start]
+    for sign in (-1, 1):
+        last, step, direction = start, sign * min(sd, 1.0), drift
+        for _ in range(12):
+            highest = max(stop.log_marginal for stop in stops)
+            depth = np.sqrt(2 * (highest - last.log_marginal))
+            if depth**2 / 2 > _DEEPEST:
+                break
+            found = stop_at(last.point + step * direction)
+            gained = np.inf if found is None else np.sqrt(2 * max(highest - found.log_marginal, 0)) - depth
+            if found is None or gained > 2.5:
+                step /= 2.5
+                if abs(step) < 0.03 * sd:
+                    break
+                continue
+            direction, last = (found.point - last.point) / step, found
+            step *= np.clip(1.1 / max(gained, 1e-3), 0.6, 1.4)
+            stops.append(found)
+    return sorted(stops, key=lambda stop: stop.point[key])
+
+
+def _quantiles(stops: list[_Stop], key: int) -> tuple[float, Skew]:
+    """The key's median, and the skew that matches its marginal two SDs out."""
+    where = np.array([stop.point[key] for stop in stops])
+    grid = np.linspace(where[0], where[-1], 200)
+    log_density = np.interp(grid, where, [stop.log_marginal for stop in stops])
+    density = np.exp(log_density - log_density.max())
+    below, median, above = np.interp(
+        ndtr([-2.0, 0, 2]), (np.cumsum(density) - density / 2) / density.sum(), grid
+    )
+    return float(median), Skew.through(below - median, above - median, 2.0)
+
+
+def _layer(stops: list[_Stop], z: Floats, key: int, free: np.ndarray) -> tuple[Layer, Floats, Floats]:
+    """The layer, with the conditional mode and Hessian at the key's median."""
+    size = len(stops[0].point)
+    low, middle, high = (int(np.argmin(np.abs(z - target))) for target in (-1.5, 0, 1.5))
+    # Axes on which the Hessians at both ends are diagonal.
+    root = covariance_root(stops[low].hessian)
+    vectors = root @ eigh(root.T @ -stops[high].hessian @ root)[1]
+    inverse = np.linalg.inv(vectors)
+    log_sds = np.array(
+        [-0.5 * np.log(np.abs(((stop.hessian @ vectors) * vectors).sum(axis=0))) for stop in stops]
+    )
+    points = np.zeros((len(stops), size))
+    points[:, free] = [stop.point[free] for stop in stops]
+    shift, log_stretch = Curve.through(z, points), Curve.through(z, log_sds)
+    axes, inverse_axes = np.zeros((size, len(free))), np.zeros((len(free), size))
+    axes[free], inverse_axes[:, free] = vectors, inverse
+    back = vectors @ (np.exp(log_stretch(z[middle]))[:, None] * inverse)
+    layer = Layer(np.int64(key), shift, log_stretch, axes, inverse_axes)
+    return layer, points[middle] - shift(z[middle]), back.T @ stops[middle].hessian @ back
+
+
+def _skews(values: Any, centre: Floats, directions: Floats) -> tuple[Floats, Floats]:
+    """Along each wide direction, how far the density takes to fall as a normal's does in 2.5 SDs."""
+    reach, wide = np.full((2, len(directions)), 2.5), np.flatnonzero(np.linalg.norm(directions, axis=1) > 0.3)
+    if len(wide):
+        lengths = 2.5 * np.geomspace(0.1, 6, 14)
+        moves = np.array([-1, 1])[:, None, None, None] * lengths[:, None] * directions[wide, None, :]
+        with np.errstate(all="ignore"):
+            found = values(np.vstack([centre, centre + moves.reshape(-1, len(centre))]))
+        drops = np.clip(np.nan_to_num(found[0] - found[1:], nan=1e6), 1e-3, 1e6).reshape(2, len(wide), -1)
+        for side, k in np.ndindex(2, len(wide)):
+            log_drops = np.log(np.maximum.accumulate(drops[side, k]))
+            reach[side, wide[k]] = np.exp(np.interp(np.log(2.5**2 / 2), log_drops, np.log(lengths)))
+    skew = Skew.through(-reach[0], reach[1], 2.5)
+    return skew.spread, skew.lean

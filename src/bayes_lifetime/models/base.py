@@ -1,0 +1,288 @@
+"""What `Model` and `Cox` share: priors, and the Bayesian routes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_lifetime.arguments import Floats, check_choice, check_seed, check_whole
+from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.errors import FitError, FitWarning, ModelError, listing, unknown, warn
+from bayes_lifetime.fits.maximum import MaximumFit
+from bayes_lifetime.fits.posterior import Posterior
+from bayes_lifetime.inference.plan import life_fraction
+from bayes_lifetime.inference.prior_draws import draw_prior
+from bayes_lifetime.inference.priors import Between, Prior, Statement
+from bayes_lifetime.inference.problem import Problem
+from bayes_lifetime.inference.run import Run
+from bayes_lifetime.inference.sampling import draw_posterior
+from bayes_lifetime.inference.search import find_optimum
+from bayes_lifetime.inference.target import Target
+from bayes_lifetime.likelihood.structure import Single, Structure
+from bayes_lifetime.models.cautions import prior_reliance
+from bayes_lifetime.models.prior_table import Priors, prior_table
+from bayes_lifetime.printing import Block, Printable
+
+MOST_DRAWN_VALUES = 100_000_000
+MOST_DRAWS = 2_000_000
+
+
+class BaseModel(Printable, ABC):
+    """An immutable statement of a model.
+
+    Attributes:
+        data: The rows in use, after any with a missing covariate were left out.
+    """
+
+    data: Lifetimes
+    formula: str
+    group: str | None
+    _title: str
+    _stated: Any  # `priors` as it was given
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self.__dict__ and not name.startswith("_"):
+            raise AttributeError(f"A model is immutable: to change {name!r}, state a new one.")
+        super().__setattr__(name, value)
+
+    @property
+    @abstractmethod
+    def _structure(self) -> Structure: ...
+
+    @abstractmethod
+    def _arguments(self) -> dict[str, Any]:
+        """The keywords that state this model again."""
+
+    def _with_data(self, data: Lifetimes) -> Self:
+        return type(self)(data, **self._arguments())  # type: ignore[call-arg]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The statement travels between processes; what was worked out from it does not.
+        return _restate, (type(self), self.data, self._arguments())
+
+    @property
+    def priors(self) -> Priors:
+        """The priors in force, printable in the user's units."""
+        return Priors(self._prior_table)
+
+    def map(self) -> MaximumFit:
+        """The posterior mode, with positive parameters on the log scale, and a Laplace covariance."""
+        problem = self._problem
+        if self._is_flat:
+            problem = Problem(
+                self._structure, None, {self._structure.names[i]: 1.0 for i in self._structure.pooling_sds}
+            )
+        return self._maximum(problem, "map")
+
+    def sample(
+        self,
+        draws: int = 1000,
+        *,
+        chains: int = 4,
+        tune: int | None = None,
+        seed: int | None = None,
+        method: str = "nuts",
+        progress: bool | None = None,
+    ) -> Posterior:
+        """The posterior. Every run is checked, and warns in plain words if it cannot be trusted.
+
+        Args:
+            draws: Kept from each chain.
+            chains: How many independent chains to run.
+            tune: Warm-up steps. Left out, a run that fails its checks is also repeated with more care.
+            seed: The same seed gives the same draws.
+            method: "nuts", or "importance", which compiles nothing and falls back to NUTS where it is poor.
+            progress: Whether to show a bar; by default, for long runs on a terminal.
+        """
+        check_choice("method", method, ("nuts", "importance"))
+        self._check_size(check_whole("draws", draws, 1) * check_whole("chains", chains, 1))
+        if tune is not None:
+            self._check_size(check_whole("tune", tune, 0) * chains)
+            tune = max(tune, 1)
+        run = draw_posterior(self._target, method, int(draws), int(chains), tune, check_seed(seed), progress)
+        notes = [*run.warnings, *prior_reliance(self._problem.plan, run.draws.std(axis=(0, 1)))]
+        return Posterior(self, self._warned(notes), run, self._prior_table)
+
+    def sample_prior(self, draws: int = 1000, *, seed: int | None = None) -> Posterior:
+        """Draws from the prior, as a fit that predicts."""
+        self._check_size(check_whole("draws", draws, 1))
+        seed = check_seed(seed)
+        values = draw_prior(self._problem, int(draws), np.random.default_rng(seed))
+        run = Run("prior", seed, values[None], np.full((values.shape[1], 3), np.nan))
+        return Posterior(self, self.data.warnings, run, self._prior_table)
+
+    def to_pymc(self) -> Any:
+        """A new `pm.Model`, with each reported parameter as a named variable. Plain `pm.sample` works on it."""
+        from bayes_lifetime.inference.graph import build_model
+
+        return build_model(self._target)
+
+    def log_likelihood(self, params: Mapping[str, float]) -> float:
+        """The log-likelihood at a dict of every reported parameter."""
+        structure = self._structure
+        return float(structure.pointwise(self._vector(params)[None])[0] @ structure.bounds.count)
+
+    def _vector(self, params: Mapping[str, float]) -> Floats:
+        """Checked values in the order of the names. A pooling SD, which the likelihood ignores, may be absent."""
+        structure = self._structure
+        given = {structure.names[i]: 1.0 for i in structure.pooling_sds} | self._checked(
+            params, limited=False
+        )
+        missing = [name for name in structure.names if name not in given]
+        if missing:
+            raise ModelError(
+                f"params lacks {listing(missing)}. It needs every one of {listing(structure.names)}."
+            )
+        return np.array([given[name] for name in structure.names])
+
+    def _checked(self, values: Any, limited: bool = True) -> dict[str, float]:
+        """Values by parameter name, each inside its range; if `limited`, also inside what the data allow."""
+        structure = self._structure
+        checked = check_values(values, structure.names)
+        for name, value in checked.items():
+            may_be_zero = structure.family is not None and (
+                name == structure.family._may_vanish or self._upper_limit(name) < np.inf
+            )
+            if structure.positive[structure.position(name)] and (
+                value < 0 or (value == 0 and not may_be_zero)
+            ):
+                raise ModelError(f"{name!r} must be positive; got {value:g}.")
+            if limited and value >= self._upper_limit(name):
+                raise ModelError(
+                    f"{name!r} must lie below the first failure, {self._upper_limit(name):g}; got {value:g}."
+                )
+        return checked
+
+    def _upper_limit(self, name: str) -> float:
+        position = self._structure.position(name)
+        slots = (
+            slot for slot in self._structure.slots if slot.position == position and isinstance(slot, Single)
+        )
+        return next((slot.upper for slot in slots), np.inf)
+
+    def _set_priors(self, priors: Any) -> None:
+        self._stated = dict(priors) if isinstance(priors, Mapping) else priors
+        if priors is None:
+            return
+        if not isinstance(priors, Mapping) and not self._is_flat:
+            raise ModelError(
+                f'priors= is a dict from a name to bl.Between or bl.Prior, or "flat"; got {priors!r}.'
+            )
+        if self._is_flat and self.group is not None:
+            raise ModelError(
+                "Pooling over groups is itself a prior, so it cannot be flat. Put the column in the formula."
+            )
+        structure = self._structure
+        names = structure.names if structure.family is None else (*structure.names, "B10", "B50")
+        for name, prior in self._statements.items():
+            if name not in names and (life_fraction(name) is None or structure.family is None):
+                raise ModelError(unknown("parameter for a prior:", name, names))
+            if not isinstance(prior, Between | Prior):
+                raise ModelError(
+                    f"The prior of {name!r} must be bl.Between(low, high) or bl.Prior(...); got {prior!r}."
+                )
+        lives = [name for name in self._statements if name not in structure.names]
+        if len(lives) > 1:
+            raise ModelError(f"Only one life quantile can take the Intercept's place; got {listing(lives)}.")
+        _ = self._problem.plan  # so that a prior outside its range is refused here, where it was stated
+
+    @property
+    def _is_flat(self) -> bool:
+        return isinstance(self._stated, str) and self._stated == "flat"
+
+    @property
+    def _statements(self) -> dict[str, Statement]:
+        return dict.fromkeys(self._structure.names, Prior("Flat")) if self._is_flat else self._stated or {}
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return Problem(self._structure, self._statements)
+
+    @cached_property
+    def _target(self) -> Target:
+        return Target.of(self._problem)
+
+    @cached_property
+    def _prior_table(self) -> pd.DataFrame:
+        return prior_table(self._problem.plan)
+
+    def _check_size(self, draws: int) -> None:
+        most = min(MOST_DRAWS, MOST_DRAWN_VALUES // len(self._structure.names))
+        if draws > most:
+            raise ModelError(
+                f"{draws:,} draws in all is more than the limit of {most:,} for this model. Ask for fewer."
+            )
+
+    def _warned(self, notes: Sequence[str]) -> list[str]:
+        for note in notes:
+            warn(note, FitWarning)
+        return [*self.data.warnings, *notes]
+
+    def _maximum(self, problem: Problem, method: str) -> MaximumFit:
+        structure, optimum = self._structure, find_optimum(problem)
+        if optimum.failure is not None:
+            raise FitError(optimum.failure)
+        estimate, root = structure.to_reported @ optimum.parameters, structure.to_reported @ optimum.root
+        for name, value in {**problem.fixed, **optimum.held}.items():
+            estimate[structure.position(name)], root[structure.position(name)] = value, 0.0
+        notes, log_likelihood = list(optimum.notes), optimum.value
+        if problem.priors is not None:
+            log_likelihood = structure.pointwise(estimate[None])[0] @ structure.bounds.count
+            notes += prior_reliance(problem.plan, np.linalg.norm(root, axis=1))
+        return MaximumFit(
+            self,
+            method,
+            self._warned(notes),
+            estimate=estimate,
+            root=root,
+            log_likelihood=log_likelihood,
+            fixed=problem.fixed,
+            held=list(optimum.held),
+            priors=self._prior_table if method == "map" else None,
+        )
+
+    def _refuse_group(self) -> None:
+        if self.group is not None:
+            raise ModelError(
+                f"group={self.group!r} pools the groups through a prior, which mle() does not have. Use sample(), "
+                f"or give each level its own coefficient by putting C({self.group}) in the formula."
+            )
+
+    def _description(self) -> list[str]:
+        counts = self.data.censoring
+        shown = ", ".join(
+            f"{number:,} {kind}"
+            for kind, number in counts.items()
+            if number or kind in ("exact", "right-censored")
+        )
+        rows = "" if len(self.data) == self.data.n_units else f" in {len(self.data):,} rows"
+        options = {
+            key: v
+            for key, v in self._arguments().items()
+            if key in ("dispersion", "threshold", "group", "strata") and v
+        }
+        stated = "".join(f"; {key}: {value}" for key, value in options.items())
+        return [f"Formula: {self.formula}{stated}", f"Data: {self.data.n_units:,} units{rows}; {shown}"]
+
+    def _blocks(self) -> list[Block]:
+        return [Block(self._title, lines=self._description())]
+
+
+def _restate(kind: Any, data: Lifetimes, arguments: dict[str, Any]) -> Any:
+    return kind(data, **arguments)
+
+
+def check_values(values: Any, names: Sequence[str]) -> dict[str, float]:
+    """A dict or Series from parameter names to finite numbers."""
+    values = {} if values is None else values.to_dict() if isinstance(values, pd.Series) else values
+    if not isinstance(values, Mapping):
+        raise ModelError(f"Expected a dict from a parameter's name to its value; got {values!r}.")
+    for name, value in values.items():
+        check_choice("parameter", name, names)
+        if not isinstance(value, Real) or not np.isfinite(float(value)):
+            raise ModelError(f"{name!r} must be given a finite number; got {value!r}.")
+    return {name: float(value) for name, value in values.items()}

@@ -31,7 +31,7 @@ class Standard(ABC):
 
     @abstractmethod
     def kernel(self, z: Floats, failures: Floats, exits: Floats) -> tuple[float, Floats, Floats]:
-        """Σ failures·log h(z) + exits·log S(z), and each row's two derivatives: the tuned path."""
+        """Σ failures·log h(z) + exits·log S(z), each row's slope, and minus its curvature: the tuned path."""
 
 
 class SmallestExtreme(Standard):
@@ -50,9 +50,10 @@ class SmallestExtreme(Standard):
         return log_total
 
     def kernel(self, z: Floats, failures: Floats, exits: Floats) -> tuple[float, Floats, Floats]:
-        curvature = np.exp(z)
-        curvature *= -exits
-        return failures @ z + curvature.sum(), failures + curvature, curvature
+        totals = np.exp(z)
+        value = failures.dot(z) - exits.dot(totals)
+        totals *= exits
+        return value, failures - totals, totals
 
 
 class Normal(Standard):
@@ -80,7 +81,7 @@ class Normal(Standard):
         log_survival, survivors = self.log_survival(z), exits - failures
         hazard = np.sqrt(2 / np.pi) / special.erfcx(z / np.sqrt(2))
         value = failures @ self.log_density(z) + survivors @ log_survival
-        return value, -failures * z - survivors * hazard, -failures - survivors * hazard * (hazard - z)
+        return value, -failures * z - survivors * hazard, failures + survivors * hazard * (hazard - z)
 
 
 class Logistic(Standard):
@@ -101,4 +102,4 @@ class Logistic(Standard):
     def kernel(self, z: Floats, failures: Floats, exits: Floats) -> tuple[float, Floats, Floats]:
         total, both = ops.softplus(z), failures + exits
         cdf = np.exp(z - total)
-        return failures @ z - both @ total, failures - both * cdf, -both * cdf * np.exp(-total)
+        return failures @ z - both @ total, failures - both * cdf, both * cdf * np.exp(-total)

@@ -1,4 +1,8 @@
-"""A PyMC model's log density and gradient as a plain function, compiled once for each form of model."""
+"""The graph of a model's Potentials and its gradient, compiled once for each form of model.
+
+The data are inputs of the graph, so its form is the family and the kinds of row. Within a process,
+equal forms share a function; between processes, PyTensor's disk cache serves.
+"""
 
 import threading
 import warnings
@@ -6,55 +10,50 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor
-from pytensor.compile.sharedvalue import SharedVariable
-from pytensor.graph.basic import equal_computations
-from pytensor.graph.replace import clone_replace
-from pytensor.graph.traversal import graph_inputs
+import pytensor.tensor as pt
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.inference.leaves import map_leaves
+from bayes_lifetime.inference.target import Potentials
 
-LogDensity = Callable[[Floats], tuple[float, Floats]]
-
-_compiled: list[tuple[Any, list[Any], Any]] = []
+_compiled: list[tuple[Potentials, Any]] = []
 _lock = threading.Lock()
 
 
-def log_density_of(model: Any) -> LogDensity:
-    """Within a process, equal graphs share a function. Between processes, PyTensor's disk cache does."""
-    with _lock:
-        logp = model.logp()
-        data = [leaf for leaf in graph_inputs([logp]) if isinstance(leaf, SharedVariable)]
-        inputs = [*model.value_vars, *data]
-        for known, known_inputs, known_function in _compiled:
-            same_inputs = [x.type for x in known_inputs] == [x.type for x in inputs]
-            if same_inputs and equal_computations([logp], [known], inputs, known_inputs):
-                function = known_function
-                break
-        else:
-            # Plain inputs in place of the data, so that the cache keeps no data alive.
-            blank = [x.type() for x in inputs]
-            logp = clone_replace(logp, dict(zip(inputs, blank)))
-            function = _compile(logp, blank)
-            _compiled.append((logp, blank, function))
-    values = [np.asarray(x.get_value(borrow=True)) for x in data]
+def compiled_potentials(potentials: Potentials, example: Floats) -> Callable[[Floats], tuple[Any, Floats]]:
+    """Their sum and its gradient, as a function of the coordinates after their links."""
+    data: list[np.ndarray] = []
 
-    def log_density(z: Floats) -> tuple[float, Floats]:
+    def describe(array: np.ndarray) -> tuple[str, int]:
+        data.append(np.array(array))  # writable, since Numba compiles again for a read-only array
+        return array.dtype.name, array.ndim
+
+    form = map_leaves(potentials, describe)
+    with _lock, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*faster on contiguous arrays")
+        function = next((known for known_form, known in _compiled if known_form == form), None)
+        if function is None:
+            function = _compile(potentials)
+            function(example, *data)  # Numba compiles on the first call, which Ctrl-C can stop only here
+            _compiled.append((form, function))
+
+    def evaluate(x: Floats) -> tuple[Any, Floats]:
         try:
-            value, gradient = function(z, *values)
+            return function(x, *data)
         except ZeroDivisionError:  # Numba's scalars raise where NumPy's give infinity
-            return -np.inf, np.zeros_like(z)
-        return float(value), gradient
+            return -np.inf, np.zeros_like(x)
 
-    return log_density
+    return evaluate
 
 
-def _compile(logp: Any, inputs: list[Any]) -> Any:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="numba|pytensor")
-        logp = pm.pytensorf.rewrite_pregrad(logp)
-        function = pm.compile(
-            inputs, [logp, pytensor.grad(logp, inputs[0])], mode="NUMBA", on_unused_input="ignore"
-        )
-    return function.vm.jit_fn
+def _compile(potentials: Potentials) -> Any:
+    inputs = [pt.dvector("x")]
+
+    def as_input(array: np.ndarray) -> Any:
+        inputs.append(pt.tensor(dtype=array.dtype.name, shape=(None,) * array.ndim))
+        return inputs[-1]
+
+    total = pt.add(*map_leaves(potentials, as_input).parts(inputs[0]).values(), 0.0)
+    outputs = [total, pytensor.grad(total, inputs[0])]
+    return pytensor.function(inputs, outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn

@@ -1,8 +1,6 @@
 """The PyMC model: one prior variable in whitened coordinates, and the likelihood as Potentials."""
 
 import itertools
-from collections.abc import Callable
-from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,30 +8,15 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.inference.leaves import map_leaves
 from bayes_lifetime.inference.stack import variable_name
+from bayes_lifetime.inference.summed_out import Grid
 from bayes_lifetime.inference.target import Target
 
 WHITENED = "whitened"
 
 
-def _as_data(value: Any, share: Callable[[Any], Any]) -> Any:
-    """A copy in which every array and number is `pm.Data`.
-
-    The graph then depends only on the model's form, so one compile serves all data of that form.
-    """
-    if isinstance(value, np.ndarray | float | np.number):
-        return share(value)
-    if isinstance(value, tuple):
-        return tuple(_as_data(item, share) for item in value)
-    if isinstance(value, dict):
-        return {key: _as_data(item, share) for key, item in value.items()}
-    if is_dataclass(value) and not isinstance(value, type):
-        return replace(value, **{f.name: _as_data(getattr(value, f.name), share) for f in fields(value)})
-    return value
-
-
-def build_model(target: Target, reported: bool = True) -> Any:
-    """`reported` adds each reported parameter as a named variable, which our own sampler does without."""
+def build_model(target: Target) -> Any:
     structure, numbers = target.problem.structure, itertools.count()
     taken = {variable_name(name) for name in structure.names}
 
@@ -44,7 +27,7 @@ def build_model(target: Target, reported: bool = True) -> Any:
         return pm.Data(unused(f"data_{next(numbers)}"), np.array(value, order="C"))
 
     with pm.Model(model=None) as model:
-        density, warp = _as_data((target.density, target.warp), share)
+        density, warp = map_leaves((target.density, target.warp), share)
 
         def log_prior(z: Any, *_: Any) -> Any:
             w, log_jacobian = warp.forward(z)
@@ -63,16 +46,15 @@ def build_model(target: Target, reported: bool = True) -> Any:
             support_point=lambda rv, size, centre: pt.zeros_like(centre),
             signature="(n)->(n)",
         )
-        w = warp.forward(z)[0]
-        for name, part in density.likelihood_parts(w).items():
+        coordinates, source = density.potentials.coordinates, density.potentials.source
+        x = coordinates.links.natural(warp.forward(z)[0])
+        for name, part in density.potentials.parts(x).items():
             pm.Potential(unused(f"log_likelihood_{name}"), part)
-        if reported:
-            if density.grid is None:
-                parameters = density.coordinates.parameters(w)
-            else:
-                rank = pm.Uniform(unused("change_point_rank"))
-                parameters = density.grid.complete(density.coordinates, w, rank)
-            values = share(structure.to_reported) @ parameters
-            for position, name in enumerate(structure.names):
-                pm.Deterministic(variable_name(name), values[position])
+        if isinstance(source, Grid):
+            parameters = source.complete(coordinates, x, pm.Uniform(unused("change_point_rank")))
+        else:
+            parameters = coordinates.from_natural(x)
+        values = share(structure.to_reported) @ parameters
+        for position, name in enumerate(structure.names):
+            pm.Deterministic(variable_name(name), values[position])
     return model

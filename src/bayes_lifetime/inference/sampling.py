@@ -1,10 +1,10 @@
 """Drawing a posterior, checking the run, and trying harder before giving a poor one back."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from bayes_lifetime.inference.gradient import log_density
 from bayes_lifetime.inference.importance import HIGHEST_K, importance_sample
 from bayes_lifetime.inference.nuts import Effort, run_nuts
 from bayes_lifetime.inference.run import LEAST_ESS, Run
@@ -12,7 +12,8 @@ from bayes_lifetime.inference.stack import convergence
 from bayes_lifetime.inference.target import Target
 from bayes_lifetime.progress import progress_bar
 
-_TUNE = 300
+_TUNE = 200
+_ROWS_WORTH_THREADS = 20_000
 _CAUTION = (0.8, 0.95, 0.99)
 
 
@@ -39,17 +40,6 @@ def draw_posterior(
     )
 
 
-def _log_density(target: Target, progress: bool | None) -> tuple[Any, bool]:
-    """The function to sample, and whether it gains from threads."""
-    with progress_bar("Compiling", None, progress):
-        from bayes_lifetime.inference.compiling import log_density_of
-        from bayes_lifetime.inference.graph import build_model
-
-        function = log_density_of(build_model(target, reported=False))
-        function(np.zeros(target.size))  # Numba compiles on the first call, which Ctrl-C can stop only here
-    return function, False
-
-
 def _by_nuts(
     target: Target,
     draws: int,
@@ -59,11 +49,14 @@ def _by_nuts(
     rng: np.random.Generator,
     progress: bool | None,
 ) -> Run:
-    log_density, threaded = _log_density(target, progress)
+    kernel = target.problem.structure.kernel
+    threaded = kernel is not None and len(kernel.response) > _ROWS_WORTH_THREADS
+    with progress_bar("Compiling", None, progress if kernel is None else False):
+        function = log_density(target)
     effort = Effort(_TUNE if tune is None else tune, _CAUTION[0])
     for attempt in range(3):
         z, statistics = run_nuts(
-            log_density, target.size, draws, chains, effort, int(rng.integers(2**62)), progress, threaded
+            function, target.size, draws, chains, effort, int(rng.integers(2**62)), progress, threaded
         )
         values = target.reported(z.reshape(-1, target.size), rng).reshape(chains, draws, -1)
         run = Run(

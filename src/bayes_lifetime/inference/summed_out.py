@@ -66,28 +66,29 @@ class Grid:
         )
         return cls(Scan.of(structure, likelihood, ages), edges, log_prior - ops.logsumexp(log_prior), picks)
 
-    def _shift(self, coordinates: Coordinates, w: Any, points: Any) -> Any:
+    def _shift(self, coordinates: Coordinates, x: Any, points: Any) -> Any:
         """What a prior on a life quantile adds to η when the change comes before that life."""
         anchor = coordinates.anchor
         if anchor is None or anchor.life_total is None:
             return 0.0
-        inputs = [ops.with_last_axis(x) for x in anchor.inputs(coordinates.links.natural(w))]
+        inputs = [ops.with_last_axis(value) for value in anchor.inputs(x)]
         moved = [
-            points if name == self.scan.family._breakpoint else x for name, x in zip(anchor.names, inputs[1:])
+            points if name == self.scan.family._breakpoint else value
+            for name, value in zip(anchor.names, inputs[1:])
         ]
         return anchor.eta(inputs[0], *moved) - anchor.eta(*inputs)
 
     def _points(self, ages: Any, parameters: Any) -> Any:
         return ops.maximum(ages - ops.with_last_axis(parameters @ self.picks[1]), 1e-9 * ages)
 
-    def log_joint(self, coordinates: Coordinates, w: Any) -> Any:
-        parameters = coordinates.parameters(w)
-        shift = self._shift(coordinates, w, self._points(self.scan.ages, parameters))
+    def log_joint(self, coordinates: Coordinates, x: Any) -> Any:
+        parameters = coordinates.from_natural(x)
+        shift = self._shift(coordinates, x, self._points(self.scan.ages, parameters))
         return self.scan.value(parameters, shift) + self.log_prior
 
-    def complete(self, coordinates: Coordinates, w: Any, rank: Any) -> Any:
+    def complete(self, coordinates: Coordinates, x: Any, rank: Any) -> Any:
         """The whitened parameters, with the change point at this quantile of its conditional posterior."""
-        joint = self.log_joint(coordinates, w)
+        joint = self.log_joint(coordinates, x)
         mass = ops.exp(joint - ops.with_last_axis(ops.logsumexp(joint)))
         xp = ops.backend(mass)
         covered = xp.clip(
@@ -96,7 +97,7 @@ class Grid:
         age = ops.exp(
             self.edges[0] + (covered * (self.edges[1:] - self.edges[:-1])).sum(axis=-1, keepdims=True)
         )
-        parameters = coordinates.parameters(w)
+        parameters = coordinates.from_natural(x)
         point = self._points(age, parameters)
-        moved = parameters + coordinates.first * self._shift(coordinates, w, point)
+        moved = parameters + coordinates.first * self._shift(coordinates, x, point)
         return ops.where(self.picks[0] > 0, point, moved)

@@ -22,48 +22,49 @@ from bayes_lifetime.maths import ops
 
 
 @dataclass(frozen=True)
-class Density:
-    """Prior and likelihood in a plan's coordinates. A change point is summed out over its `grid`."""
+class Potentials:
+    """The likelihood as a function of the coordinates after their links. A change point is summed out."""
 
     coordinates: Coordinates
-    prior: PriorDensity
-    likelihood: Likelihood | None
-    grid: Grid | None
+    source: Likelihood | Grid
 
-    def likelihood_parts(self, w: Any) -> dict[str, Any]:
-        if self.grid is not None:
-            return {"over_change_points": ops.logsumexp(self.grid.log_joint(self.coordinates, w))}
-        assert self.likelihood is not None
-        return self.likelihood.parts(self.coordinates.parameters(w))
+    def parts(self, x: Any) -> dict[str, Any]:
+        if isinstance(self.source, Grid):
+            return {"over_change_points": ops.logsumexp(self.source.log_joint(self.coordinates, x))}
+        return self.source.parts(self.coordinates.from_natural(x))
+
+
+@dataclass(frozen=True)
+class Density:
+    """Prior and likelihood in a plan's coordinates."""
+
+    prior: PriorDensity
+    potentials: Potentials
 
     def values(self, points: Floats) -> Floats:
         """The log posterior at each row."""
+        coordinates, source = self.potentials.coordinates, self.potentials.source
         with np.errstate(all="ignore"):
-            if self.likelihood is not None:
-                total = self.likelihood.values(self.coordinates.parameters(points))
+            if isinstance(source, Grid):
+                batches = _batches(coordinates.links.natural(points), source)
+                total = np.concatenate([sum(self.potentials.parts(x).values()) for x in batches])
             else:
-                total = np.concatenate(
-                    [sum(self.likelihood_parts(w).values()) for w in self._batches(points)]
-                )
-            return np.nan_to_num(
-                total + self.prior.value(points), nan=-np.inf, posinf=-np.inf, neginf=-np.inf
-            )
+                total = source.values(coordinates.parameters(points))
+            total += self.prior.value(points)
+        return np.where(np.isfinite(total), total, -np.inf)
 
     def parameters(self, points: Floats, rng: np.random.Generator) -> Floats:
         """Whitened parameters at each row, any change point drawn from its conditional posterior."""
+        coordinates, source = self.potentials.coordinates, self.potentials.source
         with np.errstate(all="ignore"):
-            if self.grid is None:
-                return self.coordinates.parameters(points)
-            return np.vstack(
-                [self.grid.complete(self.coordinates, w, rng.random(len(w))) for w in self._batches(points)]
-            )
+            if not isinstance(source, Grid):
+                return coordinates.parameters(points)
+            batches = _batches(coordinates.links.natural(points), source)
+            return np.vstack([source.complete(coordinates, x, rng.random(len(x))) for x in batches])
 
-    def _batches(self, points: Floats) -> list[Floats]:
-        assert self.grid is not None
-        return [
-            points[start : start + self.grid.scan.batch]
-            for start in range(0, len(points), self.grid.scan.batch)
-        ]
+
+def _batches(points: Floats, grid: Grid) -> list[Floats]:
+    return [points[start : start + grid.scan.batch] for start in range(0, len(points), grid.scan.batch)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ class Target:
     def of(cls, problem: Problem) -> "Target":
         problem, grid = sum_out_breakpoint(problem)
         plan = problem.plan
-        density = Density(plan.coordinates, plan.prior, problem.likelihood if grid is None else None, grid)
+        density = Density(plan.prior, Potentials(plan.coordinates, grid or problem.likelihood))
         objective = problem.objective() if grid is None else by_differences(density.values, 1e-4)
         mode, root = _mode(problem, objective)
         keys = [*curved_columns(problem), *pooling_columns(problem)]

@@ -1,6 +1,7 @@
 """The tuned path: hand-derived derivatives for location-scale models of exact and right-censored rows."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from bayes_lifetime.likelihood.pieces import Bounds
 from bayes_lifetime.maths.terms import Derivatives
 
 _BLOCK_ROWS = 4096
+_GRADIENT_ROWS = 32_768
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,7 @@ class LocationScaleKernel:
             stacked = np.concatenate([columns, z[None]])
             value += part
             slopes += stacked @ slope
-            curvatures += (stacked * curvature) @ stacked.T
+            curvatures -= (stacked * curvature) @ stacked.T
         # z falls by column/σ with each coefficient and by z/σ with σ.
         gradient, hessian = slopes / -sigma, curvatures / sigma**2
         hessian[p] -= gradient / sigma
@@ -87,17 +89,31 @@ class LocationScaleKernel:
         gradient[p] *= stretch
         return Derivatives(value, gradient, hessian)
 
+    @cached_property
+    def _stacks(self) -> list[tuple[Floats, Floats, Floats]]:
+        """Blocks of the design over the centred response, so that one product gives z, and one the gradient."""
+        stacked = np.vstack([self.columns, self.response - self._centre @ self.columns])
+        blocks = (
+            slice(start, start + _GRADIENT_ROWS) for start in range(0, len(self.response), _GRADIENT_ROWS)
+        )
+        return [(stacked[:, rows].copy(), self.failures[rows], self.exits[rows]) for rows in blocks]
+
+    @cached_property
+    def _centre(self) -> Floats:
+        return np.linalg.lstsq(self.columns @ self.columns.T, self.columns @ self.response)[0]
+
     def value_and_gradient(self, x: Floats) -> tuple[float, Floats]:
         p, power = len(self.columns), self.family._sigma_power
-        sigma = x[p] ** power if len(x) > p else 1.0
-        value, gradient = self.constant - self.n_failures * np.log(sigma), np.zeros(p + 1)
-        for start in range(0, len(self.response), 4 * _BLOCK_ROWS):
-            rows = slice(start, start + 4 * _BLOCK_ROWS)
-            z = (self.response[rows] - x[:p] @ self.columns[:, rows]) * (1 / sigma)
-            part, slope, _ = self.family.standard.kernel(z, self.failures[rows], self.exits[rows])
-            value += part
-            gradient[:p] -= self.columns[:, rows] @ slope / sigma
-            gradient[p] -= z @ slope
-        if len(x) > p:
-            gradient[p] = (gradient[p] - self.n_failures) * power / x[p]
-        return value, gradient[: len(x)]
+        inverse_sigma = x[p] ** -power if len(x) > p else 1.0
+        weights = np.empty(p + 1)
+        weights[:p], weights[p] = self._centre - x[:p], 1.0
+        weights *= inverse_sigma
+        value, sums = self.constant + self.n_failures * np.log(inverse_sigma), np.float64(0)
+        for stack, failures, exits in self._stacks:
+            part, slope, _ = self.family.standard.kernel(weights.dot(stack), failures, exits)
+            value, sums = value + part, sums + stack.dot(slope)
+        gradient = sums * -inverse_sigma
+        if len(x) == p:
+            return value, gradient[:p]
+        gradient[p] = -(weights.dot(sums) + self.n_failures) * power / x[p]
+        return value, gradient

@@ -1,0 +1,139 @@
+"""The tuned path that NUTS runs on: the PyMC model's log density and gradient, with little to compile.
+
+The warp, the links and the priors are differentiated here by hand, once for all models. Only the
+Potentials are compiled, and the commonest models have a NumPy kernel that needs not even that.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.inference.coordinates import Coordinates
+from bayes_lifetime.inference.target import Target
+from bayes_lifetime.inference.warp import Layer, Warp
+from bayes_lifetime.likelihood.kernel import LocationScaleKernel
+from bayes_lifetime.maths import ops
+from bayes_lifetime.maths.jet import Jet
+
+Gradient = Callable[[Floats], tuple[Any, Floats]]
+
+
+def log_density(target: Target) -> Gradient:
+    """In the whitened coordinates."""
+    potentials, kernel = target.density.potentials, target.problem.structure.kernel
+    if kernel is not None:
+        likelihood = _through_coordinates(kernel, potentials.coordinates)
+    else:
+        from bayes_lifetime.inference.compiling import compiled_potentials
+
+        likelihood = compiled_potentials(potentials, potentials.coordinates.links.natural(target.warp.centre))
+    return np.errstate(all="ignore")(_through_warp(_with_prior(likelihood, target), target.warp))
+
+
+def _through_coordinates(kernel: LocationScaleKernel, coordinates: Coordinates) -> Gradient:
+    matrix, offset, anchor = coordinates.matrix, coordinates.offset, coordinates.anchor
+    # A level is the commonest anchor: η = level - constant·σ, for which jets would cost more than the data.
+    is_level = anchor is not None and anchor.life_total is None
+    power = kernel.family._sigma_power
+
+    def function(x: Floats) -> tuple[Any, Floats]:
+        parameters = matrix.dot(x) + offset
+        if anchor is None:
+            value, slope = kernel.value_and_gradient(parameters)
+            return value, slope.dot(matrix)
+        if is_level:
+            shift = anchor.constants * (parameters[-1] ** power if anchor.names else 1.0)
+            parameters[0] += x[0] - shift
+            eta_slopes = [1.0, -power * shift / parameters[-1]] if anchor.names else [1.0]
+        else:
+            eta = anchor.eta(*(Jet.input(v, i) for i, v in enumerate(anchor.forms.dot(x) + anchor.offsets)))
+            parameters[0] += eta.value
+            eta_slopes = [eta.first[i] for i in range(len(anchor.forms))]
+        value, slope = kernel.value_and_gradient(parameters)
+        return value, slope.dot(matrix) + slope[0] * np.dot(eta_slopes, anchor.forms)
+
+    return function
+
+
+def _with_prior(likelihood: Gradient, target: Target) -> Gradient:
+    links, prior = target.density.potentials.coordinates.links, target.density.prior
+    plain, growing = links.scale * (1 - links.is_exp - links.is_logistic), links.scale * links.is_exp
+    bounded = links.scale * links.is_logistic if links.is_logistic.any() else None
+    stated = [(int(t.forms["w"].parts[0].position), t) for t in prior.terms if t.name == "stated"]  # type: ignore[union-attr]
+    pooled = [
+        (t.forms["w"].parts[0].positions, int(t.forms["sd"].parts[0].position), t.data["factor"])  # type: ignore[union-attr]
+        for t in prior.terms
+        if t.name == "pooled"
+    ]
+    constant = prior.constant - sum((np.log(factor) + ops.LOG_SQRT_2PI).sum() for *_, factor in pooled)
+
+    def function(w: Floats) -> tuple[Any, Floats]:
+        grown = growing * np.exp(links.is_exp * w)
+        x, slope = links.base + plain * w + grown, plain + grown
+        if bounded is not None:
+            share = expit(w + links.shift)
+            x += bounded * share
+            slope += bounded * share * (1 - share)
+        value, gradient = likelihood(x)
+        pull = prior.precision * w
+        value, gradient = value + constant - 0.5 * pull.dot(w), gradient * slope - pull
+        for column, term in stated:
+            jet = term.function(Jet.input(w[column], 0), **term.data)
+            value += jet.value
+            gradient[column] += jet.first[0]
+        for members, sd, factor in pooled:
+            spread = factor * x[sd]
+            standard = w[members] / spread
+            squares = standard.dot(standard)
+            value -= 0.5 * squares + len(members) * np.log(x[sd])
+            gradient[members] -= standard / spread
+            gradient[sd] += (squares - len(members)) * slope[sd] / x[sd]
+        return value, gradient
+
+    return function
+
+
+class _LayerTable:
+    """A layer's two curves side by side, so that one product evaluates both."""
+
+    def __init__(self, layer: Layer) -> None:
+        curves = (layer.shift, layer.log_stretch)
+        self.key, self.knots, self.size = int(layer.key), layer.shift.knots, len(layer.shift.slope)
+        self.axes, self.inverse_axes = layer.axes, layer.inverse_axes
+        table = np.hstack([np.vstack([curve.bends, curve.slope, curve.level]) for curve in curves])
+        # A last column with the sum of the log stretches, which is the layer's log Jacobian.
+        table = np.column_stack([table, table[:, self.size :].sum(axis=1)])
+        self.bends, self.slope, self.level = table[:-2], table[-2], table[-1]
+
+
+def _through_warp(inner: Gradient, warp: Warp) -> Gradient:
+    spread, lean, root = warp.skew.spread, warp.skew.lean, warp.root
+    tables = [_LayerTable(layer) for layer in warp.layers]
+
+    def function(z: Floats) -> tuple[Any, Floats]:
+        length = np.hypot(1.0, z)
+        slope = spread + lean * z / length
+        offset = root.dot(spread * z + lean * (length - 1))
+        log_jacobian, tape = warp.log_volume + np.log(slope).sum(), []
+        for table in tables:
+            along = z[table.key]
+            gaps = along - table.knots
+            lengths = np.hypot(1.0, gaps)
+            curves = lengths.dot(table.bends) + along * table.slope + table.level
+            factor, on_axes = np.expm1(curves[table.size : -1]), table.inverse_axes.dot(offset)
+            offset = offset + table.axes.dot(factor * on_axes) + curves[: table.size]
+            log_jacobian += curves[-1]
+            tape.append((table, (gaps / lengths).dot(table.bends) + table.slope, factor, on_axes))
+        value, gradient = inner(warp.centre + offset)
+        direct = lean / (length**3 * slope)
+        for table, rates, factor, on_axes in reversed(tape):
+            along_axes = gradient.dot(table.axes)
+            stretching = (along_axes * (factor + 1) * on_axes).dot(rates[table.size : -1])
+            direct[table.key] += gradient.dot(rates[: table.size]) + stretching + rates[-1]
+            gradient = gradient + (along_axes * factor).dot(table.inverse_axes)
+        return float(value + log_jacobian), gradient.dot(root) * slope + direct
+
+    return function

@@ -3,6 +3,9 @@
 from bayes_lifetime import datasets
 from bayes_lifetime.checks.proportional_hazards import ph_test
 from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.decisions.acceleration import acceleration_factor
+from bayes_lifetime.decisions.forecast import forecast, rank_by_risk
+from bayes_lifetime.decisions.replacement import replacement
 from bayes_lifetime.errors import DataError, DataWarning, FitError, FitWarning, LifetimeError, ModelError
 from bayes_lifetime.families.base import Family, Parameter, register_family
 from bayes_lifetime.fits.base import Fit
@@ -32,14 +35,18 @@ __all__ = [
     "ModelError",
     "Parameter",
     "Prior",
+    "acceleration_factor",
     "barlow_proschan",
     "datasets",
+    "forecast",
     "kaplan_meier",
     "logrank",
     "nelson_aalen",
     "ops",
     "ph_test",
+    "rank_by_risk",
     "register_family",
+    "replacement",
     "ttt",
     "turnbull",
 ]

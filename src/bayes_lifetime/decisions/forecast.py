@@ -1,0 +1,129 @@
+"""How many of the running units fail within a horizon, and which."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_lifetime.arguments import Floats, as_numbers, check_level, check_seed
+from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.decisions.fleet import (
+    BLOCK_CELLS,
+    NONE_RUNNING,
+    Units,
+    as_units,
+    identifying_columns,
+    running_units,
+)
+from bayes_lifetime.decisions.plausible import check_law_fit, plausible_values, thinned
+from bayes_lifetime.errors import DataError, DataWarning, ModelError, free_label, warn
+from bayes_lifetime.fits.base import Fit
+
+_PILOT_DRAWS = 16
+_LEAST_FUTURES, _MOST_FUTURES, _CHEAP_CELLS = 4000, 40_000, 1_000_000
+_LEAST_RANKING_DRAWS, _RANKING_CELLS = 250, 20_000_000
+_RANKING_COLUMNS = ("age", "count", "probability", "lower", "upper")
+
+
+def forecast(
+    fit: Fit,
+    horizons: ArrayLike,
+    fleet: Lifetimes | None = None,
+    *,
+    level: float = 0.95,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """The number of failures among running units within each horizon. A failed unit is not replaced.
+
+    The interval includes both chance and the uncertainty in the parameters.
+
+    Args:
+        fit: A posterior, or a parametric maximum, which is used through its sampling distribution.
+        horizons: How much older each unit gets, in the data's units.
+        fleet: Its right-censored units are the running ones, each at its own age and covariates. By
+            default, the fit's own data.
+        level: Of the interval.
+        seed: The same seed gives the same limits.
+
+    Returns:
+        `horizon, expected, lower, upper`. Its `attrs` hold the number of running `units`, the `seed`,
+        the `level` and any `notes`.
+    """
+    fit, spans = check_law_fit(fit, "forecast"), _check_horizons("horizons", horizons)
+    level, seed, running = check_level(level), check_seed(seed), running_units(fit, fleet)
+    distinct, places = np.unique(spans, return_inverse=True)
+    results, total = np.zeros((len(distinct), 3)), int(running.count.sum())
+    if len(running):
+        units, question = as_units(fit, running, distinct[-1], level)
+        units, notes = units.merged(), question.notes
+        values = plausible_values(fit, units.rows)
+        for i, span in enumerate(distinct):
+            few = units.representatives(thinned(values, _PILOT_DRAWS), span)
+            results[i] = _failures(few, values, span, level, np.random.default_rng(seed))
+    else:
+        notes = [NONE_RUNNING]
+        warn(NONE_RUNNING, DataWarning)
+    # Simulation noise must not make a longer horizon look safer.
+    expected, lower, upper = np.minimum(np.maximum.accumulate(results), total)[places].T
+    table = pd.DataFrame(
+        {"horizon": spans, "expected": expected, "lower": lower.astype(int), "upper": upper.astype(int)}
+    )
+    table.attrs = {"units": total, "seed": seed, "level": level, "notes": list(notes)}
+    return table
+
+
+def rank_by_risk(
+    fit: Fit, horizon: float, fleet: Lifetimes | None = None, *, level: float = 0.95
+) -> pd.DataFrame:
+    """The running units, the likeliest to fail within the horizon first. Arguments are as in `forecast`.
+
+    Returns:
+        On the fleet's index: any `unit` column, the covariates, `age`, `count`, then the `probability`
+        that one such unit fails, averaged over the parameters, with its `lower` and `upper` limits.
+    """
+    fit, spans = check_law_fit(fit, "rank_by_risk"), _check_horizons("horizon", horizon)
+    if len(spans) > 1:
+        raise ModelError("rank_by_risk() takes one horizon, since the order can change with it.")
+    running = running_units(fit, fleet)
+    if not len(running):
+        raise DataError(NONE_RUNNING)
+    units, question = as_units(fit, running, spans[0], level)
+    values = thinned(
+        plausible_values(fit, units.rows), max(_LEAST_RANKING_DRAWS, _RANKING_CELLS // len(units))
+    )
+    step, parts = max(1, 5 * BLOCK_CELLS // len(values)), []
+    for start in range(0, len(units), step):
+        risks = units.take(slice(start, start + step)).risks(values, spans[0])
+        parts.append(np.vstack([risks.mean(axis=0), np.quantile(risks, _tails(level), axis=0)]))
+    front = identifying_columns(running, question)
+    table = front.rename(columns=lambda name: free_label(name, _RANKING_COLUMNS, front))
+    table = table.assign(
+        **dict(zip(_RANKING_COLUMNS, [units.age, units.count.astype(int), *np.hstack(parts)]))
+    )
+    table = table.iloc[np.argsort(-table["probability"].to_numpy(), kind="stable")]
+    table.attrs = {"horizon": float(spans[0]), "level": question.level, "notes": list(question.notes)}
+    return table
+
+
+def _check_horizons(name: str, horizons: ArrayLike) -> Floats:
+    spans = as_numbers(name, horizons)
+    if (spans < 0).any():
+        raise ModelError(f"A horizon is a length of time from now, so not negative; got {spans.min():g}.")
+    return spans
+
+
+def _tails(level: float) -> list[float]:
+    return [(1 - level) / 2, (1 + level) / 2]
+
+
+def _failures(
+    units: Units, values: Floats, horizon: float, level: float, rng: np.random.Generator
+) -> list[float]:
+    """The expected number and its limits, from futures that each take one draw and then toss every unit."""
+    futures = np.clip(_CHEAP_CELLS // len(units), _LEAST_FUTURES, _MOST_FUTURES)
+    repeats, step = -(-futures // len(values)), max(1, BLOCK_CELLS // len(units))
+    count, expected, totals = units.count.astype(np.int64), 0.0, []
+    for start in range(0, len(values), step):
+        risks = units.risks(values[start : start + step], horizon)
+        expected += float(risks.sum(axis=0) @ units.count) / len(values)
+        totals.append(rng.binomial(count, risks, (repeats, *risks.shape)).sum(axis=2).ravel())
+    return [expected, *np.quantile(np.concatenate(totals), _tails(level), method="inverted_cdf")]

@@ -1,7 +1,10 @@
 """Lifetime analysis: the classical table and a posterior that needs no tuning, from one model."""
 
 from bayes_lifetime import datasets
+from bayes_lifetime.checks.anderson_darling import anderson_darling
 from bayes_lifetime.checks.proportional_hazards import ph_test
+from bayes_lifetime.checks.residuals import residuals
+from bayes_lifetime.checks.simulation import simulate
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.decisions.acceleration import acceleration_factor
 from bayes_lifetime.decisions.forecast import forecast, rank_by_risk
@@ -17,6 +20,7 @@ from bayes_lifetime.nonparametric.logrank import logrank
 from bayes_lifetime.nonparametric.product_limit import kaplan_meier, nelson_aalen
 from bayes_lifetime.nonparametric.total_time import barlow_proschan, ttt
 from bayes_lifetime.nonparametric.turnbull import turnbull
+from bayes_lifetime.reporting.spreadsheet import write_csv
 
 __version__ = "0.1.0"
 
@@ -36,6 +40,7 @@ __all__ = [
     "Parameter",
     "Prior",
     "acceleration_factor",
+    "anderson_darling",
     "barlow_proschan",
     "datasets",
     "forecast",
@@ -47,6 +52,9 @@ __all__ = [
     "rank_by_risk",
     "register_family",
     "replacement",
+    "residuals",
+    "simulate",
     "ttt",
     "turnbull",
+    "write_csv",
 ]

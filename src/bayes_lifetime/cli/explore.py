@@ -1,0 +1,114 @@
+"""The `explore` command."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import numpy as np
+
+import bayes_lifetime as bl
+from bayes_lifetime.cli import parsing
+from bayes_lifetime.cli.answer import Answer
+from bayes_lifetime.cli.flags import (
+    MODEL,
+    QUESTIONS,
+    DataFlags,
+    File,
+    Level,
+    OutputFlags,
+    Texts,
+    option,
+    refuse_flags,
+)
+from bayes_lifetime.errors import DataError
+from bayes_lifetime.nonparametric.estimate import NonparametricEstimate
+from bayes_lifetime.printing import Block
+from bayes_lifetime.reporting.tables import data_summary, has_risk_sets
+from bayes_lifetime.results import TestResult
+
+_MOST_ROWS = 50
+
+
+def explore(
+    file: File,
+    columns: DataFlags,
+    by: Annotated[Texts, option(MODEL, "COLUMN", "A curve for each level, and the logrank test.")] = None,
+    strata: Annotated[Texts, option(MODEL, "COLUMN", "Compare the levels of --by only within these.")] = None,
+    quantile: Annotated[Texts, option(QUESTIONS, "FRACTIONS", "Default: 0.1,0.5, where reached.")] = None,
+    survival: Annotated[
+        Texts, option(QUESTIONS, "TIMES", "The chance of outliving these ages.", "--survival", "--times")
+    ] = None,
+    given: Annotated[float | None, option(QUESTIONS, "AGE", "An age already survived.")] = None,
+    level: Level = 0.95,
+    *,
+    output: OutputFlags,
+) -> Answer:
+    """Look at the data without a model: Kaplan-Meier, the hazard's trend, logrank.
+
+    With left or interval censoring it gives Turnbull's estimate.
+
+    \b
+    Example:
+      bayes-lifetime explore leukemia.csv --time weeks --event relapsed --by group
+    """
+    if not by:
+        refuse_flags("without --by", strata=strata)
+    fractions, times = parsing.numbers("--quantile", quantile), parsing.numbers("--survival", survival)
+    data, by = columns.read(file), by or None
+    answer = Answer([Block("Data", lines=data_summary(data))])
+    answer.values |= {"units": data.n_units, "failures": data.n_failures, "censoring": data.censoring}
+    is_plain = has_risk_sets(data)
+    curve = bl.kaplan_meier(data, by) if is_plain else bl.turnbull(data, by)
+    _show_curve(answer, "kaplan_meier" if is_plain else "turnbull", curve)
+    if is_plain:
+        _show_curve(answer, "nelson_aalen", bl.nelson_aalen(data, by))
+
+    if not fractions:
+        reached = (
+            curve.cdf(curve.table["time"].max(), given=given)["estimate"].max() if data.n_failures else 0
+        )
+        fractions = [p for p in (0.1, 0.5) if p <= reached]
+    percent = f"with {100 * level:g}% intervals"
+    if fractions:
+        answer.add("quantile", curve.quantile(fractions, given=given, level=level))
+        heading = f"Age by which a fraction p has failed ({data.time_label}), {percent}"
+        answer.blocks.append(Block(heading, answer.tables["quantile"]))
+    if times:
+        answer.add("survival", curve.survival(times, given=given, level=level))
+        answer.blocks.append(Block(f"Chance of outliving each time, {percent}", answer.tables["survival"]))
+
+    if is_plain and data.n_failures and (data.lower > 0).all():
+        answer.add("ttt", bl.ttt(data))
+        answer.blocks.append(_long_table("Total time on test", answer, "ttt"))
+    _show_test(answer, "barlow_proschan", lambda: bl.barlow_proschan(data))
+    if by:
+        _show_test(answer, "logrank", lambda: bl.logrank(data, by, strata=strata or None))
+    return answer
+
+
+def _show_curve(answer: Answer, key: str, curve: NonparametricEstimate) -> None:
+    answer.add(key, curve.table)
+    answer.blocks.append(_long_table(f"{curve.name} estimate, with 95% intervals", answer, key))
+
+
+def _long_table(heading: str, answer: Answer, key: str) -> Block:
+    table = answer.tables[key]
+    if len(table) <= _MOST_ROWS:
+        return Block(heading, table, [] if len(table) else ["No unit has failed."])
+    rows = np.linspace(0, len(table) - 1, _MOST_ROWS).round().astype(int)
+    note = f"{_MOST_ROWS} of {len(table):,} rows, evenly spaced. --json and --csv give them all."
+    return Block(heading, table.iloc[rows].reset_index(drop=True), [note])
+
+
+def _show_test(answer: Answer, key: str, run: Callable[[], TestResult]) -> None:
+    try:
+        test = run()
+    except DataError as error:
+        if str(error).startswith("Unknown column"):
+            raise
+        answer.values[key] = None
+        answer.blocks.append(Block(lines=[f"Not tested: {error}"]))
+        return
+    answer.values[key] = {name: value for name, value in vars(test).items() if value is not None}
+    if test.table is not None:
+        answer.tables[key] = test.table
+    answer.blocks.append(Block(test.name, test.table, test._lines()))

@@ -1,0 +1,79 @@
+"""From the flags that choose a method to the fits."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated
+
+from bayes_lifetime.arguments import check_choice, check_seed
+from bayes_lifetime.cli import parsing
+from bayes_lifetime.cli.flags import (
+    FITTING,
+    ModelFlags,
+    SamplingFlags,
+    Seed,
+    Text,
+    Texts,
+    option,
+    refuse_flags,
+)
+from bayes_lifetime.errors import FitWarning, LifetimeError, ModelError, warn
+from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.models.base import BaseModel
+
+_SAMPLERS = ("nuts", "importance")
+
+
+@dataclass(frozen=True)
+class MethodFlags:
+    method: Annotated[Text, option(FITTING, "METHOD", "both, mle, posterior or map.")] = None
+    seed: Seed = None
+    fixed: Annotated[Texts, option(FITTING, "NAME=VALUE", "Hold a parameter of the MLE. Repeatable.")] = None
+
+    def routes(self, default: str, model: ModelFlags, sampling: SamplingFlags) -> list[str]:
+        """Which of "mle", "map" and "posterior" to run. Refuses flags that none of them would use."""
+        method = self.method or default
+        check_choice("method", method, ("both", "mle", "posterior", "map", *_SAMPLERS))
+        check_seed(self.seed)
+        sampling.keywords()
+        if method in _SAMPLERS:
+            refuse_flags(f"with --method {method}, which names the sampler", sampler=sampling.sampler)
+        routes = (
+            ["mle", "posterior"] if method == "both" else ["posterior" if method in _SAMPLERS else method]
+        )
+        if "mle" not in routes:
+            refuse_flags(f"with --method {method}: give the parameter a narrow --prior", fixed=self.fixed)
+        if "posterior" not in routes:
+            refuse_flags(f"with --method {method}, which draws nothing", **vars(sampling))
+        if routes == ["mle"]:
+            refuse_flags("with --method mle, which has no priors", prior=model.prior, cuts=model.cuts)
+        return routes
+
+    def sampler(self, sampling: SamplingFlags, default: str) -> str:
+        return self.method if self.method in _SAMPLERS else sampling.sampler or default
+
+    def fits(
+        self, model: BaseModel, routes: list[str], sampling: SamplingFlags
+    ) -> Iterator[tuple[str, Fit | str]]:
+        """Each route with its fit. Beside a posterior, an MLE that cannot be had is the reason why."""
+        for route in routes:
+            if route == "map":
+                yield route, model.map()
+            elif route == "mle":
+                yield route, self._mle(model, optional=len(routes) > 1)
+            else:
+                if self.fixed:
+                    warn(
+                        "--fixed holds parameters in the MLE only; the posterior estimates them.", FitWarning
+                    )
+                keywords = sampling.keywords() | {"method": self.sampler(sampling, "nuts")}
+                yield route, model.sample(seed=self.seed, **keywords)
+
+    def _mle(self, model: BaseModel, optional: bool) -> Fit | str:
+        fixed = parsing.fixed_values(self.fixed)
+        try:
+            return model.mle(fixed)  # type: ignore[attr-defined]
+        except LifetimeError as error:
+            is_a_slip = isinstance(error, ModelError) and bool(fixed) and model.group is None
+            if is_a_slip or not optional:
+                raise
+            return str(error)

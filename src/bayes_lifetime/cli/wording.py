@@ -1,0 +1,41 @@
+"""The library's messages name keywords and calls; on the command line they name flags."""
+
+import re
+
+_PHRASES = {
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--monthfirst",
+    "dayfirst=": "--dayfirst",
+    "priors=": "--prior",
+    "Cox(...).sample()": "--family cox --method posterior",
+    "sample()": "--method posterior",
+    "mle()": "--method mle",
+    "summary()": "--json",
+    "load()": "the predict and forecast commands",
+    "Lifetimes.from_dates turns": "--start and --end turn",
+    "bl.Model": "another --family",
+}
+_KEYWORDS = (
+    "time event failed lower upper entry right_truncation count unit time_unit sheet encoding decimal as_of "
+    "group strata cuts fixed at given by interval fleet"
+)
+# Quoted text is the user's, and is matched first so that it stays as it is.
+_PATTERN = re.compile(
+    r"""(?P<quoted>(?<!\w)(?:'[^']*'|"[^"]*"))"""
+    rf"|(?<![\w.(-])(?:(?P<phrase>{'|'.join(map(re.escape, _PHRASES))})"
+    rf"|(?P<keyword>{'|'.join(_KEYWORDS.split())})=(?!=)(?P<value>(?=[\w'\"]))?)"
+)
+
+
+def with_flags(message: str) -> str:
+    return _PATTERN.sub(_replacement, message)
+
+
+def flag_name(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
+
+
+def _replacement(match: re.Match[str]) -> str:
+    if match["keyword"]:
+        return flag_name(match["keyword"]) + ("" if match["value"] is None else " ")
+    return match["quoted"] or _PHRASES[match["phrase"]]

@@ -1,0 +1,68 @@
+"""Tables and names that the report and the command line share."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.errors import free_label
+from bayes_lifetime.fits.base import ESTIMATE_COLUMNS
+from bayes_lifetime.printing import format_number
+
+_METHODS = {"mle": "MLE", "map": "Posterior mode", "prior": "Prior"}
+
+
+def method_name(method: str) -> str:
+    return _METHODS.get(method, "Posterior")
+
+
+def life_name(fraction: float) -> str:
+    return "Median life" if fraction == 0.5 else f"B{100 * fraction:g} life"
+
+
+def has_risk_sets(data: Lifetimes) -> bool:
+    return bool((data.is_exact | data.is_right_censored).all())
+
+
+def data_summary(data: Lifetimes) -> list[str]:
+    kinds = ", ".join(f"{number:,} {kind}" for kind, number in data.censoring.items() if number)
+    ages = np.concatenate([data.lower, data.upper])
+    ages = ages[np.isfinite(ages)]
+    return [
+        f"{data.n_units:,} units in {len(data):,} rows, of which {data.n_failures:,} failed: {kinds}.",
+        f"Ages run from {ages.min():g} to {ages.max():g} ({data.time_label}).",
+    ]
+
+
+def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The tables of several fits, by their methods, as one with a column `method`."""
+    parts = []
+    for method, table in tables.items():
+        part = table.reset_index(drop=isinstance(table.index, pd.RangeIndex))
+        part = part.rename(columns={"method": free_label("method", {"method"}, part)})
+        part.insert(0, "method", method)
+        parts.append(part)
+    return pd.concat(parts, ignore_index=True)
+
+
+def next_to_each_other(tables: Mapping[str, pd.DataFrame], level: float) -> pd.DataFrame:
+    """The same prediction of several fits, by their methods: what was asked, then each one's answer."""
+    asked = next(iter(tables.values())).drop(columns=list(ESTIMATE_COLUMNS))
+    columns = [column.map(format_number) for _, column in asked.items()]
+    for method, table in tables.items():
+        spans = [span(*limits) for limits in zip(table["lower"], table["upper"])]
+        columns.append(table["estimate"].map(rounded).rename(method_name(method)))
+        columns.append(pd.Series(spans, name=f"{100 * level:g}% interval"))
+    return pd.concat(columns, axis=1)
+
+
+def rounded(value: float) -> str:
+    """Four significant digits, which is more than any interval supports."""
+    if not np.isfinite(value):
+        return "unknown" if np.isnan(value) else str(value)
+    return f"{value:,.0f}" if 999.95 <= abs(value) < 1e10 else f"{value:#.4g}" if value else "0"
+
+
+def span(lower: float, upper: float) -> str:
+    return f"{rounded(lower)} to {rounded(upper)}"

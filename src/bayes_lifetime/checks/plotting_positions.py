@@ -1,0 +1,44 @@
+"""Where failures go on probability paper."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.nonparametric.risk_sets import RiskSets
+from bayes_lifetime.nonparametric.turnbull import turnbull
+
+
+def plotting_positions(data: Lifetimes) -> tuple[Floats, Floats]:
+    """The failure times in order, and the fraction failed to plot at each: Blom's (rank - 3/8)/(n + 1/4).
+
+    Exact and right-censored data give one point for each failed unit, at Johnson's adjusted rank. Other
+    data give one for each step of Turnbull's estimate, at the rank n times the fraction failed.
+    """
+    n = data.n_units
+    if not data.n_failures:
+        return np.empty(0), np.empty(0)
+    if (data.is_exact | data.is_right_censored).all() and (data.right_truncation == np.inf).all():
+        risk = RiskSets.of(data)
+        step = np.repeat(np.arange(len(risk)), risk.failures.astype(np.int64))
+        at_risk = risk.at_risk[step] - (np.arange(len(step)) - np.searchsorted(step, step))
+        times, ranks = risk.time[step], -(n + 1) * np.expm1(-np.cumsum(np.log1p(1 / at_risk)))
+    else:
+        steps = turnbull(data).table
+        steps = steps[np.isfinite(steps["time"])]
+        times, ranks = steps["time"].to_numpy(), n * (1 - steps["survival"].to_numpy())
+    # Late entry and Turnbull's estimate can give ranks outside 1 to n, where Blom's rule leaves (0, 1).
+    inside = np.clip(ranks, 1, n)
+    positions = (inside - 3 / 8) / (n + 1 / 4) * np.minimum(ranks, 1)
+    return times, 1 - (1 - positions) * np.minimum(n + 1 - ranks, 1)
+
+
+def residual_positions(lower: Floats, upper: Floats, count: Floats) -> tuple[Floats, Floats]:
+    """The same for Cox-Snell residuals, from their two ends."""
+    finite = np.concatenate([lower[lower < np.inf], upper[upper < np.inf], [1.0]])
+    lower = np.minimum(lower, 2 * finite.max())  # a failure at its very right truncation has no finite one
+    kept = (count > 0) & ((lower > 0) | (upper < np.inf))
+    if not kept.any():
+        return np.empty(0), np.empty(0)
+    frame = pd.DataFrame({"lower": lower[kept], "upper": upper[kept], "count": count[kept]})
+    return plotting_positions(Lifetimes(frame, lower="lower", upper="upper", count="count"))

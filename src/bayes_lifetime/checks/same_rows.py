@@ -1,0 +1,42 @@
+"""Whether several models describe the same observations, so that their likelihoods can be compared."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.data.table import row_listing
+from bayes_lifetime.errors import ModelError
+
+_OUTCOME = ("lower", "upper", "entry", "right_truncation", "count")
+
+
+def same_rows(first: Lifetimes, second: Lifetimes) -> bool:
+    """The same times, censoring, truncation and counts, in the same order. Covariates may differ."""
+    if not all(np.array_equal(getattr(first, name), getattr(second, name)) for name in _OUTCOME):
+        return False
+    # Labels may differ, unless they show that other rows, which happen to look alike, were left out.
+    return first.index.equals(second.index) or not (_left_out(first) and _left_out(second))
+
+
+def require_same_rows(named: Mapping[str, Lifetimes]) -> None:
+    """Refuse data that differ. The keys say whose they are in the message, such as "the smaller model"."""
+    (first_name, first), *others = named.items()
+    for name, data in others:
+        if same_rows(first, data):
+            continue
+        apart = first.index.symmetric_difference(data.index, sort=False)
+        how = (
+            f"only one of them has {row_listing(apart)}"
+            if len(apart)
+            else "their times, censoring, truncation, counts or order differ"
+        )
+        raise ModelError(
+            f"Likelihoods can be compared only on the same rows, but {first_name} ({len(first):,} rows) and "
+            f"{name} ({len(data):,} rows) use different rows: {how}. State every model on one Lifetimes, "
+            "from which the rows that any of them leaves out (for a missing covariate, say) are removed."
+        )
+
+
+def _left_out(data: Lifetimes) -> bool:
+    return any(message.startswith("Left out") for message in data.warnings)

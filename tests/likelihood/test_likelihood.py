@@ -1,0 +1,117 @@
+"""The one likelihood against independent ones, and each tuned path against the plain one."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate
+
+import bayes_lifetime as bl
+from bayes_lifetime.inference.newton import by_differences
+from bayes_lifetime.likelihood.scan import Scan
+from tests.support import (
+    FAMILIES,
+    SCHEMES,
+    TRUTH,
+    WHOLE_LINE,
+    distribution,
+    lifetimes,
+    reference_log_likelihood,
+    simulated_frame,
+    simulated_model,
+)
+
+every_family = pytest.mark.parametrize("family", FAMILIES)
+
+
+def whitened(model, params):
+    return model._structure.to_whitened @ model._vector(params)
+
+
+@every_family
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("threshold", [False, True])
+def test_against_scipy(family, scheme, threshold):
+    threshold = threshold and family not in WHOLE_LINE
+    params = TRUTH[family] | ({"threshold": 1.2} if threshold else {})
+    frame = simulated_frame(family, scheme, params=params)
+    model, expected = bl.Model(lifetimes(frame), family, "x", threshold=threshold), reference_log_likelihood(family, params, frame)
+    assert model.log_likelihood(params) == pytest.approx(expected, rel=1e-10)
+    assert model._structure.likelihood.values(whitened(model, params)[None])[0] == pytest.approx(expected, rel=1e-10)
+
+
+@every_family
+def test_truncation_against_numerical_integration(family):
+    params = {name: value for name, value in TRUTH[family].items() if name != "x"}
+    law = distribution(family, params)
+
+    def mass(low, high):
+        return integrate.quad(law.pdf, low, high, points=[3.5] if low < 3.5 < high else None)[0]
+
+    rows = {"lower": [3, 2.5, 4, np.nan], "upper": [3, 4, np.nan, 3], "entry": 2.0, "limit": 6.0, "count": 1}
+    expected = np.log(law.pdf(3.0) * mass(2.5, 4) * mass(4, 6) * mass(2, 3) / mass(2, 6) ** 4)
+    assert bl.Model(lifetimes(pd.DataFrame(rows)), family).log_likelihood(params) == pytest.approx(expected)
+
+
+def models_with_every_feature():
+    frame = simulated_frame("weibull", "everything").assign(lot=list("abc") * 20)
+    data, life = lifetimes(frame), {"B10": bl.Between(1, 2), "x": bl.Between(0, 1)}
+    yield from (simulated_model(family, "everything") for family in FAMILIES[:-1])
+    yield bl.Model(data, "gamma", "x", dispersion="lot", priors=life)
+    yield bl.Model(data, "gompertz", "x", threshold=True, priors={"threshold": bl.Between(0.01, 0.1)})
+    yield bl.Model(data, "weibull", "x", group="lot", priors=life | {"shape": bl.Prior("Uniform", lower=1, upper=3)})
+    yield bl.Cox(data, "x", strata="lot", cuts=[2, 4])
+    yield bl.Cox(data, "x", group="lot", priors={"log_hazard[1]": bl.Between(-3, 0)})
+
+
+@pytest.mark.parametrize("model", models_with_every_feature(), ids=lambda model: model._title)
+def test_derivatives_against_differences(model):
+    target = model._target
+    point = target.warp.forward(np.full(target.size, 0.3))[0]
+    exact, rough = model._problem.objective()(point), by_differences(target.density.values, 2e-4)(point)
+    assert exact.value == pytest.approx(rough.value, rel=1e-9)
+    assert_allclose(exact.gradient, rough.gradient, rtol=1e-4, atol=1e-4)
+    assert_allclose(exact.hessian, rough.hessian, rtol=1e-4, atol=1e-3)
+    assert_allclose(model._problem.plan.coordinates.locate(model._problem.plan.coordinates.parameters(point)), point, atol=1e-6)
+    assert_allclose(target.warp.inverse(point), 0.3)
+
+
+@pytest.mark.parametrize("family", FAMILIES[:7])
+@pytest.mark.parametrize(("scheme", "n"), [("right", 60), ("entry", 60), ("right", 9000)])
+def test_the_kernel_is_the_plain_likelihood(family, scheme, n):
+    model = simulated_model(family, scheme, n)
+    structure, point = model._structure, whitened(model, TRUTH[family])
+    plain = structure.likelihood.derivatives(point)
+    for tuned in (structure.kernel.derivatives(point), structure.kernel.value_and_gradient(point)):
+        for ours, theirs in zip(tuned, plain):
+            assert_allclose(ours, theirs, rtol=1e-9)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("threshold", [0.0, 0.7])
+def test_the_scan_is_the_plain_likelihood(scheme, threshold):
+    params = TRUTH["weibull_changepoint"] | ({"threshold": threshold} if threshold else {})
+    model = simulated_model("weibull_changepoint", scheme, params=params, threshold=bool(threshold))
+    structure, ages = model._structure, np.array([1.1, 2.2, 3.7, 5.3])
+    expected = [model.log_likelihood(params | {"change_point": age - threshold}) for age in ages]
+    scan, point = Scan.of(structure, structure.likelihood, ages), whitened(model, params)
+    assert_allclose(scan.value(point), expected, rtol=1e-10)
+    assert_allclose(scan.value(np.array([point, point]))[1], expected, rtol=1e-10)
+
+
+def test_identical_rows_are_merged():
+    frame = simulated_frame("weibull", "everything", 30).assign(count=2000)
+    repeated = bl.Model(lifetimes(frame.loc[frame.index.repeat(2000)].assign(count=1)), formula="x")
+    assert len(repeated._structure.merged_rows) == 30
+    assert_allclose(repeated.mle().summary(), bl.Model(lifetimes(frame), formula="x").mle().summary(), rtol=1e-7)
+
+
+def test_large_data_reach_the_exact_maximum():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal(150_000)
+    logs = 1 + 0.5 * x + 0.3 * rng.standard_normal(len(x))
+    table = bl.Model(bl.Lifetimes({"t": np.exp(logs), "x": x}, time="t"), "lognormal", "x").mle().summary()
+    line = np.polyfit(x, logs, 1)
+    sigma = np.std(logs - np.polyval(line, x))
+    assert_allclose(table.estimate, [line[1], line[0], sigma], rtol=1e-10)
+    assert table.se["sigma"] == pytest.approx(sigma / np.sqrt(2 * len(x)), rel=1e-6)

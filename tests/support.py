@@ -20,7 +20,13 @@ TRUTH = {
     "gamma": {"Intercept": 0.4, "x": 0.4, "shape": 3.0},
     "gompertz": {"Intercept": -3.0, "x": 0.4, "shape": 0.5},
     "gompertz_makeham": {"Intercept": -6.5, "x": 0.4, "shape": 1.3, "background": 0.08},
-    "weibull_changepoint": {"Intercept": -2.3, "x": 0.4, "shape_before": 0.9, "shape_after": 4.0, "change_point": 3.5},
+    "weibull_changepoint": {
+        "Intercept": -2.3,
+        "x": 0.4,
+        "shape_before": 0.9,
+        "shape_after": 4.0,
+        "change_point": 3.5,
+    },
 }
 FAMILIES = list(TRUTH)
 WHOLE_LINE = ("normal", "logistic", "sev")
@@ -48,7 +54,9 @@ def distribution(family, params, x=0.0):
     k, sigma, rate = params.get("shape"), params.get("sigma"), np.exp(np.minimum(eta, 700))
     if family.startswith("gompertz"):
         floor = params.get("background", 0.0)
-        return ByHazard(lambda t: floor + rate * np.exp(k * t), lambda t: floor * t + rate * np.expm1(k * t) / k)
+        return ByHazard(
+            lambda t: floor + rate * np.exp(k * t), lambda t: floor * t + rate * np.expm1(k * t) / k
+        )
     if family == "weibull_changepoint":
         a, b, at = params["shape_before"], params["shape_after"], params["change_point"]
 
@@ -80,7 +88,9 @@ class Unfrozen:
 
 def reference_log_likelihood(family, params, frame):
     law, shift = distribution(family, params, frame["x"].to_numpy()), params.get("threshold", 0.0)
-    lower, upper, entry, limit = (frame[name].to_numpy() - shift for name in ("lower", "upper", "entry", "limit"))
+    lower, upper, entry, limit = (
+        frame[name].to_numpy() - shift for name in ("lower", "upper", "entry", "limit")
+    )
     with np.errstate(all="ignore"):
 
         def survival(t, blank):
@@ -123,7 +133,9 @@ def simulated_frame(family, scheme="right", n=60, seed=0, params=None):
     late = some(["right", "entry"]) & (life > last)
     lower[late], upper[late] = last[late], np.nan
     count = rng.integers(1, 4, m) if mixed else 1
-    frame = pd.DataFrame({"lower": lower, "upper": upper, "entry": entry, "limit": limit, "count": count, "x": x})
+    frame = pd.DataFrame(
+        {"lower": lower, "upper": upper, "entry": entry, "limit": limit, "count": count, "x": x}
+    )
     return frame[~(life <= entry) & ~(life > limit)].head(n).reset_index(drop=True)
 
 

@@ -81,7 +81,12 @@ def test_mean_against_quadrature(family, params, given):
         ("gompertz", {"Intercept": -1.5, "shape": 0}, "exponential", {"Intercept": 1.5}),
         ("gompertz", {"Intercept": -1.5, "shape": 1e-13}, "exponential", {"Intercept": 1.5}),
         ("gompertz", {"Intercept": -1.5, "shape": -1e-13}, "exponential", {"Intercept": 1.5}),
-        ("gompertz_makeham", {"Intercept": -3, "shape": 0.5, "background": 0}, "gompertz", {"Intercept": -3, "shape": 0.5}),
+        (
+            "gompertz_makeham",
+            {"Intercept": -3, "shape": 0.5, "background": 0},
+            "gompertz",
+            {"Intercept": -3, "shape": 0.5},
+        ),
         (
             "weibull_changepoint",
             {"Intercept": -3, "shape_before": 2, "shape_after": 2, "change_point": 3},
@@ -121,7 +126,9 @@ def test_eta_for_a_life_puts_the_quantile_there(family):
     kind, own = find_family(family), {k: v for k, v in TRUTH[family].items() if k not in ("Intercept", "x")}
     for life, total in ((1.0, 0.1), (5.0, 0.7)):
         eta = kind(0.0, **own)._eta_for_life(life, kind._life_constants(np.log(total)))
-        assert np.exp(kind(eta, **own).log_cumulative_hazard(np.array([life]))) == pytest.approx(total, rel=1e-7)
+        assert np.exp(kind(eta, **own).log_cumulative_hazard(np.array([life]))) == pytest.approx(
+            total, rel=1e-7
+        )
 
 
 class Frechet(bl.Family):
@@ -147,7 +154,9 @@ def test_a_family_from_outside_fits_by_both_routes():
     shape, _, scale = stats.invweibull.fit(times, 3, floc=0, scale=200)
     fit = model.mle()
     assert_allclose(fit.parameters().estimate, [shape, scale], rtol=1e-4)
-    assert fit.quantile(0.1).estimate[0] == pytest.approx(stats.invweibull.ppf(0.1, shape, scale=scale), rel=1e-4)
+    assert fit.quantile(0.1).estimate[0] == pytest.approx(
+        stats.invweibull.ppf(0.1, shape, scale=scale), rel=1e-4
+    )
     posterior, table = model.sample(seed=1).summary(), fit.summary()
     assert (abs(posterior.estimate - table.estimate) < 0.3 * table.se).all()
 

@@ -35,9 +35,14 @@ def test_against_scipy(family, scheme, threshold):
     threshold = threshold and family not in WHOLE_LINE
     params = TRUTH[family] | ({"threshold": 1.2} if threshold else {})
     frame = simulated_frame(family, scheme, params=params)
-    model, expected = bl.Model(lifetimes(frame), family, "x", threshold=threshold), reference_log_likelihood(family, params, frame)
+    model, expected = (
+        bl.Model(lifetimes(frame), family, "x", threshold=threshold),
+        reference_log_likelihood(family, params, frame),
+    )
     assert model.log_likelihood(params) == pytest.approx(expected, rel=1e-10)
-    assert model._structure.likelihood.values(whitened(model, params)[None])[0] == pytest.approx(expected, rel=1e-10)
+    assert model._structure.likelihood.values(whitened(model, params)[None])[0] == pytest.approx(
+        expected, rel=1e-10
+    )
 
 
 @every_family
@@ -59,12 +64,14 @@ def models_with_every_feature():
     yield from (simulated_model(family, "everything") for family in FAMILIES[:-1])
     yield bl.Model(data, "gamma", "x", dispersion="lot", priors=life)
     yield bl.Model(data, "gompertz", "x", threshold=True, priors={"threshold": bl.Between(0.01, 0.1)})
-    yield bl.Model(data, "weibull", "x", group="lot", priors=life | {"shape": bl.Prior("Uniform", lower=1, upper=3)})
+    yield bl.Model(
+        data, "weibull", "x", group="lot", priors=life | {"shape": bl.Prior("Uniform", lower=1, upper=3)}
+    )
     yield bl.Cox(data, "x", strata="lot", cuts=[2, 4])
     yield bl.Cox(data, "x", group="lot", priors={"log_hazard[1]": bl.Between(-3, 0)})
 
 
-@pytest.mark.parametrize("model", models_with_every_feature(), ids=lambda model: model._title)
+@pytest.mark.parametrize("model", list(models_with_every_feature()), ids=lambda model: model._title)
 def test_derivatives_against_differences(model):
     target = model._target
     point = target.warp.forward(np.full(target.size, 0.3))[0]
@@ -72,7 +79,11 @@ def test_derivatives_against_differences(model):
     assert exact.value == pytest.approx(rough.value, rel=1e-9)
     assert_allclose(exact.gradient, rough.gradient, rtol=1e-4, atol=1e-4)
     assert_allclose(exact.hessian, rough.hessian, rtol=1e-4, atol=1e-3)
-    assert_allclose(model._problem.plan.coordinates.locate(model._problem.plan.coordinates.parameters(point)), point, atol=1e-6)
+    assert_allclose(
+        model._problem.plan.coordinates.locate(model._problem.plan.coordinates.parameters(point)),
+        point,
+        atol=1e-6,
+    )
     assert_allclose(target.warp.inverse(point), 0.3)
 
 
@@ -103,7 +114,9 @@ def test_identical_rows_are_merged():
     frame = simulated_frame("weibull", "everything", 30).assign(count=2000)
     repeated = bl.Model(lifetimes(frame.loc[frame.index.repeat(2000)].assign(count=1)), formula="x")
     assert len(repeated._structure.merged_rows) == 30
-    assert_allclose(repeated.mle().summary(), bl.Model(lifetimes(frame), formula="x").mle().summary(), rtol=1e-7)
+    assert_allclose(
+        repeated.mle().summary(), bl.Model(lifetimes(frame), formula="x").mle().summary(), rtol=1e-7
+    )
 
 
 def test_large_data_reach_the_exact_maximum():

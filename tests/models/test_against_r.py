@@ -11,7 +11,9 @@ import bayes_lifetime as bl
 
 FOLDER = Path(__file__).parent / "reference"
 DATA = pd.read_csv(FOLDER / "survreg_data.csv")
-ANSWERS = pd.read_csv(FOLDER / "survreg_answers.csv").set_index(["scheme", "family", "name"])["value"].sort_index()
+ANSWERS = (
+    pd.read_csv(FOLDER / "survreg_answers.csv").set_index(["scheme", "family", "name"])["value"].sort_index()
+)
 CASES = [case for case in ANSWERS.index.droplevel("name").unique() if case[0] != "strata"]
 
 

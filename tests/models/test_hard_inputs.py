@@ -53,7 +53,9 @@ def test_censoring_with_truncation():
 
 
 def test_far_tails():
-    assert bl.Model(right_censored([30], [0])).log_likelihood({"Intercept": 0, "shape": 2}) == pytest.approx(-900)
+    assert bl.Model(right_censored([30], [0])).log_likelihood({"Intercept": 0, "shape": 2}) == pytest.approx(
+        -900
+    )
     narrow = bl.Lifetimes({"a": [30, 1e-200], "b": [31, 2e-200]}, lower="a", upper="b")
     expected = -900 + np.log(3) + 2 * np.log(1e-200)
     assert bl.Model(narrow).log_likelihood({"Intercept": 0, "shape": 2}) == pytest.approx(expected)
@@ -81,7 +83,9 @@ def test_new_data():
     with pytest.raises(bl.DataError, match="'6-MP', 'placebo'"):
         fit.survival(5, at={"group": "other"})
     centred, plain = (bl.Model(bundled("computer"), formula=f).mle() for f in ("center(load)", "load"))
-    assert_allclose(centred.quantile(0.5, at={"load": 3}).estimate, plain.quantile(0.5, at={"load": 3}).estimate)
+    assert_allclose(
+        centred.quantile(0.5, at={"load": 3}).estimate, plain.quantile(0.5, at={"load": 3}).estimate
+    )
     spline = bl.Model(bundled("computer"), formula="bs(load, df=4)").mle()
     assert spline.mean({"load": 3}).estimate[0] == pytest.approx(spline.mean({"load": [1, 3, 5]}).estimate[1])
 
@@ -100,7 +104,16 @@ def test_a_category_with_no_failures(family):
         bl.Model(data, family, "lot").mle()
 
 
-@pytest.mark.parametrize(("family", "name"), [("weibull", "shape"), ("lognormal", "sigma"), ("normal", "sigma"), ("gamma", "shape"), ("gompertz", "shape")])
+@pytest.mark.parametrize(
+    ("family", "name"),
+    [
+        ("weibull", "shape"),
+        ("lognormal", "sigma"),
+        ("normal", "sigma"),
+        ("gamma", "shape"),
+        ("gompertz", "shape"),
+    ],
+)
 @pytest.mark.parametrize("times", [[5, 5, 5, 3], [5, 5, 5, 5], [0.3, 0.1 + 0.2, 0.3, 0.1]])
 def test_failures_all_at_one_time(family, name, times):
     with pytest.raises(bl.FitError, match=rf"{name}.*sample\(\)"):
@@ -118,7 +131,9 @@ def test_a_ridge():
         bl.Model(once).mle()
 
 
-@pytest.mark.parametrize(("formula", "words"), [("x + y + total", "'total'.*'x', 'y'"), ("x + same", "'same' does not vary")])
+@pytest.mark.parametrize(
+    ("formula", "words"), [("x + y + total", "'total'.*'x', 'y'"), ("x + same", "'same' does not vary")]
+)
 def test_aliased_columns(formula, words):
     x, y = np.array([1, 2, 4, 3, 1, 5.0]), np.array([0.3, 0.1, 0.9, 0.4, 0.5, 0.2])
     data = right_censored(TIMES, EVENTS, x=x, y=y, total=x + 2 * y + 1, same=[0.1] * 6)

@@ -26,14 +26,21 @@ def answers(family, frame, x=0.5, route="mle"):
 
 @every_family
 @seeded
-@given(seed=seeds, scheme=schemes, power=st.sampled_from([-9, -3, 4, 9]), route=st.sampled_from(["mle", "map"]))
+@given(
+    seed=seeds, scheme=schemes, power=st.sampled_from([-9, -3, 4, 9]), route=st.sampled_from(["mle", "map"])
+)
 def test_units_of_time_and_covariates(family, seed, scheme, power, route):
     frame = simulated_frame(family, scheme, 80, seed)
     changed = frame.assign(x=frame.x * 30 + 1e6, **{name: frame[name] * 10.0**power for name in TIME_COLUMNS})
-    (ours, fit), (theirs, other) = answers(family, frame, 0.5, route), answers(family, changed, 15 + 1e6, route)
+    (ours, fit), (theirs, other) = (
+        answers(family, frame, 0.5, route),
+        answers(family, changed, 15 + 1e6, route),
+    )
     assert_allclose(theirs / 10.0**power, ours, rtol=1e-4)
     slope_unit = 10.0**power if family in WHOLE_LINE else 1
-    assert other.summary().estimate["x"] * 30 / slope_unit == pytest.approx(fit.summary().estimate["x"], rel=1e-5)
+    assert other.summary().estimate["x"] * 30 / slope_unit == pytest.approx(
+        fit.summary().estimate["x"], rel=1e-5
+    )
 
 
 @every_family

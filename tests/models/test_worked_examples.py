@@ -25,7 +25,9 @@ def test_computer():
     assert_digits(table.loc["load", [*COLUMNS, "z"]], "0.29074819 0.045947141 0.20069 0.38080 6.33")
     assert_digits(table.loc["sigma", COLUMNS], "0.31246659 0.05359 0.22327 0.43730")
     assert_digits(fit.log_likelihood, "-89.497744")
-    assert_digits(fit.covariance.to_numpy()[[0, 0, 1, 2], [0, 1, 1, 2]], "0.012375 -0.0037417 0.0021111 0.0029")
+    assert_digits(
+        fit.covariance.to_numpy()[[0, 0, 1, 2], [0, 1, 1, 2]], "0.012375 -0.0037417 0.0021111 0.0029"
+    )
     assert fit.aic == pytest.approx(2 * 89.497744 + 6)
     assert fit.bic == pytest.approx(2 * 89.497744 + 3 * np.log(17))
 

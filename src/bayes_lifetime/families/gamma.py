@@ -13,9 +13,9 @@ from bayes_lifetime.maths.incomplete_gamma import log_tails
 from bayes_lifetime.maths.roots import bisect
 
 # The quantile has no differentiable closed form, so it is interpolated at Chebyshev points in log shape.
-_ANGLES = np.pi * (np.arange(64) + 0.5) / 64
+_ANGLES = np.pi * (np.arange(128) + 0.5) / 128
 _LOG_SHAPES = 3.0 + 10.0 * np.cos(_ANGLES)
-_BARYCENTRIC = np.sin(_ANGLES) * (-1.0) ** np.arange(64)
+_BARYCENTRIC = np.sin(_ANGLES) * (-1.0) ** np.arange(len(_ANGLES))
 
 
 @register_family

@@ -106,7 +106,7 @@ class Problem:
 
     def climb(self, start: Floats, iterations: int = 200) -> Optimum:
         """Newton's method from these whitened parameters."""
-        w, kernel, tolerance = self.plan.coordinates.locate(start), self.structure.kernel, 1e-9
+        w, kernel, tolerance = self.plan.coordinates.locate(start), self.structure.kernel, 2e-11
         if kernel is not None and (thinned := kernel.thinned(_THINNED_ROWS)) is not None:
             rough = maximise(self.objective(thinned.derivatives), w, tolerance=1e-3, iterations=30)
             w, tolerance = rough.point if rough.converged else w, 2e-7
@@ -141,7 +141,8 @@ class Problem:
     def _moving(self, jacobian: Floats, direction: Floats) -> list[str]:
         """The reported parameters that change most along a direction of the coordinates."""
         reported = self.structure.to_reported @ np.nan_to_num(jacobian)
-        share = np.nan_to_num(np.abs(reported @ direction) / np.linalg.norm(reported, axis=1))
+        with np.errstate(all="ignore"):
+            share = np.nan_to_num(np.abs(reported @ direction) / np.linalg.norm(reported, axis=1))
         moving = (share >= 0.2 * share.max()) & (share > 0)
         return [name for name, moves in zip(self.structure.names, moving) if moves and name not in self.fixed]
 

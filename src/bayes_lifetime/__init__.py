@@ -15,6 +15,7 @@ from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.inference.priors import Between, Prior
 from bayes_lifetime.maths import ops
 from bayes_lifetime.models.cox import Cox
+from bayes_lifetime.models.many import fit_groups
 from bayes_lifetime.models.parametric import Model
 from bayes_lifetime.nonparametric.logrank import logrank
 from bayes_lifetime.nonparametric.product_limit import kaplan_meier, nelson_aalen
@@ -43,6 +44,7 @@ __all__ = [
     "anderson_darling",
     "barlow_proschan",
     "datasets",
+    "fit_groups",
     "forecast",
     "kaplan_meier",
     "logrank",

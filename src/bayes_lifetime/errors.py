@@ -3,12 +3,15 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 
 _PACKAGE_FOLDER = str(Path(__file__).parent)
 _MOST_LISTED = 12
+_IS_SILENCED = ContextVar("is_silenced", default=False)
 
 
 class LifetimeError(Exception):
@@ -37,11 +40,23 @@ class FitWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the first caller outside the package."""
+    if _IS_SILENCED.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Raise none of our warnings in this thread. Results still keep theirs."""
+    token = _IS_SILENCED.set(True)
+    try:
+        yield
+    finally:
+        _IS_SILENCED.reset(token)
 
 
 def listing(values: Iterable[object]) -> str:

@@ -163,7 +163,9 @@ def family_names() -> list[str]:
     return list(_FAMILIES)
 
 
-def find_family(name: str) -> type[Family]:
+def find_family(name: str | type[Family]) -> type[Family]:
+    if isinstance(name, type) and issubclass(name, Family) and hasattr(name, "name"):
+        return name
     key = name if not isinstance(name, str) or name in _FAMILIES else name.strip().lower().replace("-", "_")
     if not isinstance(key, str) or key not in _FAMILIES:
         hint = " The Cox model is bl.Cox(data, formula)." if key == "cox" else ""

@@ -6,7 +6,7 @@ from typing import Any
 from bayes_lifetime.data.design import build_design, complete_rows, formula_variables
 from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
 from bayes_lifetime.errors import FitError, ModelError, listing
-from bayes_lifetime.families.base import family_names, find_family
+from bayes_lifetime.families.base import family_names, find_family, is_built_in
 from bayes_lifetime.fits.maximum import MaximumFit
 from bayes_lifetime.inference.problem import Problem
 from bayes_lifetime.likelihood.regression import Regression
@@ -83,6 +83,9 @@ class Model(BaseModel):
         own = {
             name: getattr(self, name) for name in ("family", "formula", "dispersion", "threshold", "group")
         }
+        # A user's family goes as its class, since another process does not know its name.
+        if not is_built_in(self._regression.family):
+            own["family"] = self._regression.family
         return own | {"priors": self._stated}
 
     def mle(self, fixed: Mapping[str, float] | None = None) -> MaximumFit:

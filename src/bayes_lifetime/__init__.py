@@ -1,9 +1,16 @@
 """Lifetime analysis: the classical table and a posterior that needs no tuning, from one model."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from bayes_lifetime import datasets
 from bayes_lifetime.checks.anderson_darling import anderson_darling
+from bayes_lifetime.checks.comparison import compare
+from bayes_lifetime.checks.prior_sensitivity import prior_sensitivity
 from bayes_lifetime.checks.proportional_hazards import ph_test
 from bayes_lifetime.checks.residuals import residuals
+from bayes_lifetime.checks.scores import loo, waic
+from bayes_lifetime.checks.side_by_side import side_by_side
 from bayes_lifetime.checks.simulation import simulate
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.decisions.acceleration import acceleration_factor
@@ -22,6 +29,9 @@ from bayes_lifetime.nonparametric.product_limit import kaplan_meier, nelson_aale
 from bayes_lifetime.nonparametric.total_time import barlow_proschan, ttt
 from bayes_lifetime.nonparametric.turnbull import turnbull
 from bayes_lifetime.reporting.spreadsheet import write_csv
+
+if TYPE_CHECKING:
+    from bayes_lifetime import plots as plots
 
 __version__ = "0.1.0"
 
@@ -43,20 +53,32 @@ __all__ = [
     "acceleration_factor",
     "anderson_darling",
     "barlow_proschan",
+    "compare",
     "datasets",
     "fit_groups",
     "forecast",
     "kaplan_meier",
     "logrank",
+    "loo",
     "nelson_aalen",
     "ops",
     "ph_test",
+    "prior_sensitivity",
     "rank_by_risk",
     "register_family",
     "replacement",
     "residuals",
+    "side_by_side",
     "simulate",
     "ttt",
     "turnbull",
+    "waic",
     "write_csv",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that importing the package does not import matplotlib.
+    if name == "plots":
+        return importlib.import_module("bayes_lifetime.plots")
+    raise AttributeError(f"module 'bayes_lifetime' has no attribute {name!r}")

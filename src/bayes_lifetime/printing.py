@@ -38,6 +38,14 @@ def format_number(value: Any, column: object = None) -> str:
     return f"{value:.0f}" if 1e6 <= abs(value) < 1e10 else f"{value:.6g}"
 
 
+def method_name(method: str) -> str:
+    return {"mle": "MLE", "map": "Posterior mode", "prior": "Prior"}.get(method, "Posterior")
+
+
+def life_name(fraction: float) -> str:
+    return "Median life" if fraction == 0.5 else f"B{100 * fraction:g} life"
+
+
 def printable(text: str) -> str:
     """Text with its control characters spelled out, so that a user's file cannot drive a terminal."""
     return "".join(c if c.isprintable() or c in "\n\u00a0" else ascii(c)[1:-1] for c in text)

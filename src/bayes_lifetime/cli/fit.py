@@ -19,8 +19,8 @@ from bayes_lifetime.cli.flags import (
 )
 from bayes_lifetime.cli.questions import QuestionFlags
 from bayes_lifetime.fits.base import Fit
-from bayes_lifetime.printing import Block
-from bayes_lifetime.reporting.tables import method_name, stacked
+from bayes_lifetime.printing import Block, method_name
+from bayes_lifetime.reporting.tables import stacked
 
 
 def fit(

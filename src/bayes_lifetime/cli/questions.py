@@ -12,8 +12,8 @@ from bayes_lifetime.cli import parsing
 from bayes_lifetime.cli.answer import Answer
 from bayes_lifetime.cli.flags import QUESTIONS, Level, Text, Texts, option
 from bayes_lifetime.fits.base import Fit
-from bayes_lifetime.printing import Block
-from bayes_lifetime.reporting.tables import life_name, next_to_each_other, stacked
+from bayes_lifetime.printing import Block, life_name
+from bayes_lifetime.reporting.tables import next_to_each_other, stacked
 
 USUAL_FRACTIONS = [0.1, 0.5]
 

@@ -68,6 +68,7 @@ def forecast(
         {"horizon": spans, "expected": expected, "lower": lower.astype(int), "upper": upper.astype(int)}
     )
     table.attrs = {"units": total, "seed": seed, "level": level, "notes": list(notes)}
+    table.attrs["time_label"] = fit.model.data.time_label
     return table
 
 

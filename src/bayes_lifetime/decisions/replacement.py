@@ -87,6 +87,7 @@ def replacement(
         if not rate < (1 - _LEAST_SAVING) * to_failure:
             age, rate = np.inf, to_failure
         curve = costs.curve(_curve_ages(rough, age, grid[-1]), question.level)
+    curve.attrs = {"level": question.level, "time_label": fit.model.data.time_label}
     if (endless := np.isinf(means).mean()) > 0:
         question.notes.append(
             f"The mean life is infinite for {100 * endless:.3g}% of the plausible parameter values. For those, "

@@ -8,17 +8,7 @@ import pandas as pd
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.errors import free_label
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS
-from bayes_lifetime.printing import format_number
-
-_METHODS = {"mle": "MLE", "map": "Posterior mode", "prior": "Prior"}
-
-
-def method_name(method: str) -> str:
-    return _METHODS.get(method, "Posterior")
-
-
-def life_name(fraction: float) -> str:
-    return "Median life" if fraction == 0.5 else f"B{100 * fraction:g} life"
+from bayes_lifetime.printing import format_number, method_name
 
 
 def has_risk_sets(data: Lifetimes) -> bool:

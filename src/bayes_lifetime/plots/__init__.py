@@ -1,0 +1,34 @@
+"""Plots. Each takes `ax=None`, returns the Axes and never calls `show`.
+
+Where a plot takes `fits`, that is one fit, a list of fits, or a dict from a label to a fit.
+"""
+
+from bayes_lifetime.plots.curves import cdf, cumulative_hazard, density, hazard, prior_predictive, survival
+from bayes_lifetime.plots.decisions import forecast, replacement
+from bayes_lifetime.plots.diagnostics import residuals, schoenfeld
+from bayes_lifetime.plots.paper import probability, residual_probability
+from bayes_lifetime.plots.parameters import posterior, profile
+from bayes_lifetime.plots.percentiles import life_stress
+from bayes_lifetime.plots.steps import kaplan_meier, nelson_aalen, ttt, turnbull
+
+__all__ = [
+    "cdf",
+    "cumulative_hazard",
+    "density",
+    "forecast",
+    "hazard",
+    "kaplan_meier",
+    "life_stress",
+    "nelson_aalen",
+    "posterior",
+    "prior_predictive",
+    "probability",
+    "profile",
+    "replacement",
+    "residual_probability",
+    "residuals",
+    "schoenfeld",
+    "survival",
+    "ttt",
+    "turnbull",
+]

@@ -1,0 +1,69 @@
+"""Fleet forecasts and the cost of replacement."""
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from bayes_lifetime.decisions.replacement import Replacement
+from bayes_lifetime.errors import ModelError
+from bayes_lifetime.plots.canvas import INK, Canvas, colour, percent
+from bayes_lifetime.plots.scene import describe
+
+
+def forecast(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """The expected number of failures against the horizon, with its interval.
+
+    Args:
+        table: The result of `bl.forecast`.
+        ax: Where to draw; by default a new figure.
+    """
+    if not isinstance(table, pd.DataFrame) or not {"horizon", "expected", "lower", "upper"} <= set(table):
+        raise ModelError("plots.forecast takes the table that bl.forecast(fit, horizons) returns.")
+    about, table = table.attrs, table[np.isfinite(table["horizon"])].sort_values("horizon")
+    canvas, interval = Canvas(ax), f"{percent(about['level'])} interval" if "level" in about else "Interval"
+    style = {"color": colour(0), "marker": "o" if len(table) < 25 else "none", "markersize": 4.5}
+    canvas.line(table["horizon"], table["expected"], "Expected", **style)
+    if len(table) > 1:
+        canvas.band(table["horizon"], table["lower"], table["upper"], colour(0), interval)
+    else:
+        canvas.ax.vlines(table["horizon"], table["lower"], table["upper"], color=colour(0))
+        canvas.key(interval, color=colour(0), marker="|", markersize=9, linestyle="none")
+    canvas.ax.set_xlim(left=0)
+    canvas.ax.set_ylim(0, max(canvas.ax.get_ylim()[1], 1))
+    canvas.ax.yaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    unit = f" ({about['time_label']})" if "time_label" in about else ""
+    title = f"Among {about['units']:,} running units" if "units" in about else ""
+    return canvas.finish(f"Horizon{unit}", "Failures within the horizon", title)
+
+
+def replacement(policy: Replacement, *, ax: Axes | None = None) -> Axes:
+    """The cost per unit of time against the replacement age, beside that of running to failure.
+
+    Args:
+        policy: The result of `bl.replacement`.
+        ax: Where to draw; by default a new figure.
+    """
+    if not isinstance(policy, Replacement):
+        raise ModelError(
+            f"plots.replacement takes the result of bl.replacement; got {type(policy).__name__}."
+        )
+    canvas, curve = Canvas(ax), policy.curve
+    interval = f"{percent(curve.attrs['level'])} interval" if "level" in curve.attrs else "Interval"
+    canvas.line(curve["age"], curve["cost_rate"], "Expected cost", color=colour(0))
+    canvas.band(curve["age"], curve["lower"], curve["upper"], colour(0), interval)
+    canvas.ax.axhline(policy.run_to_failure_rate, color=colour(1), linestyle="--")
+    canvas.key("Run to failure", color=colour(1), linestyle="--")
+    if np.isfinite(policy.age):
+        canvas.points(
+            [policy.age], [policy.cost_rate], f"Best age, {policy.age:.4g}", color=INK, markersize=6
+        )
+    # The cost is unbounded towards age 0.
+    top = max(
+        1.6 * policy.run_to_failure_rate, 1.6 * curve["cost_rate"].min(), 1.08 * curve["upper"].iloc[-1]
+    )
+    canvas.ax.set(xlim=(0, curve["age"].max()), ylim=(0, top))
+    verdict = "" if np.isfinite(policy.age) else "Replacing early does not pay"
+    title = verdict or (f"At {describe(policy.at.to_dict('records')[0])}" if policy.at.size else "")
+    unit = f" ({curve.attrs['time_label']})" if "time_label" in curve.attrs else ""
+    return canvas.finish(f"Replacement age{unit}", "Cost per unit of time", title)

@@ -29,6 +29,7 @@ from bayes_lifetime.nonparametric.product_limit import kaplan_meier, nelson_aale
 from bayes_lifetime.nonparametric.total_time import barlow_proschan, ttt
 from bayes_lifetime.nonparametric.turnbull import turnbull
 from bayes_lifetime.reporting.spreadsheet import write_csv
+from bayes_lifetime.storage.files import load, save
 
 if TYPE_CHECKING:
     from bayes_lifetime import plots as plots
@@ -58,6 +59,7 @@ __all__ = [
     "fit_groups",
     "forecast",
     "kaplan_meier",
+    "load",
     "logrank",
     "loo",
     "nelson_aalen",
@@ -68,6 +70,7 @@ __all__ = [
     "register_family",
     "replacement",
     "residuals",
+    "save",
     "side_by_side",
     "simulate",
     "ttt",

@@ -126,7 +126,7 @@ class _Parcel:
         return {"packed": self.packed}
 
     @cached_property
-    def content(self) -> Any:  # type: ignore[no-redef]
+    def content(self) -> Any:
         # Opened inside the task, where a missing import is an ordinary error and not a dead worker.
         return pickle.loads(self.packed)
 
@@ -245,8 +245,8 @@ def _opened(executor: Any, n_items: int) -> Iterator[tuple[Executor, int]]:
             yield pool, max(workers, 1)
         except lost as error:
             raise FitError(
-                f"The workers stopped before the work was done ({type(error).__name__}), as happens when they "
-                "run out of memory or the cluster is shut down. Use fewer of them, or executor=1."
+                f"The workers stopped before the work was done ({type(error).__name__}), as happens when "
+                "they run out of memory or the cluster is shut down. Use fewer of them, or executor=1."
             ) from error
 
 

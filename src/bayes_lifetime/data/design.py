@@ -174,14 +174,15 @@ def build_design(formula: str, data: Lifetimes) -> Design:
 
     frame = formula_inputs(formula, named, table)
     most_rows = min(_MOST_REPEATED_ROWS, MOST_CELLS / 10 / checked_width(formula, frame, table))
-    spec = ModelSpec(formula=parsed, output="numpy", na_action="ignore")
+    learnt = data._learnt.get(formula, {})
+    spec = ModelSpec(formula=parsed, output="numpy", na_action="ignore", transform_state=dict(learnt))
     try:
         matrix = _materialise(spec, frame, formula, ModelError)
     except DataMismatchWarning:
         raise ModelError(
             f"The levels= in the formula {formula!r} leave out some in the data. List all."
         ) from None
-    if any(matrix.model_spec.transform_state.values()) and (data.count != 1).any():
+    if not learnt and any(matrix.model_spec.transform_state.values()) and (data.count != 1).any():
         # Centres and knots must be those of the repeated rows.
         repeats = np.ceil(data.count * min(1, most_rows / data.count.sum())).astype(int)
         repeated = frame.loc[frame.index.repeat(repeats)].reset_index(drop=True)

@@ -61,6 +61,7 @@ class Lifetimes:
     warnings: tuple[str, ...]
     _table: Table
     _time_unit: str | None = None
+    _learnt: Mapping[str, Any] = {}  # by formula, the centres and knots of a fit that is being loaded
 
     def __init__(
         self,

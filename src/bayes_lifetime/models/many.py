@@ -81,7 +81,7 @@ class GroupFits(Printable):
     """One fit for each level of a column. With several columns, a level is a tuple.
 
     Attributes:
-        table: The `by` columns, `parameter`, then the columns of `summary()`, for the groups that were fitted.
+        table: The `by` columns, `parameter`, then the columns of `summary()`, for each fitted group.
         fits: Each of those groups' fits, by level.
         failures: Why each other group has none, by level.
         warnings: What each fit has to say, by level, for those that have something.
@@ -202,8 +202,8 @@ def _check_by(model: BaseModel, by: Any) -> tuple[str, ...]:
     read = {model.group, *(name for text in formulas for name in formula_variables(text, model.data))}
     if both := [name for name in names if name in read]:
         raise ModelError(
-            f"{listing(both)} never varies within a group, so the model cannot also use it. Take it out of the "
-            "model, or fit all the rows at once."
+            f"{listing(both)} never varies within a group, so the model cannot also use it. Take it out "
+            "of the model, or fit all the rows at once."
         )
     return names
 
@@ -215,7 +215,7 @@ def _check_size(model: BaseModel, n_groups: int, draws: int) -> None:
     size = len(structure.names) - len(structure.group_positions)
     if n_groups * draws * size > _MOST_DRAWN_VALUES:
         raise ModelError(
-            f"{n_groups:,} groups of {draws:,} draws would hold more than {_MOST_DRAWN_VALUES * 8 / 1e9:g} GB. "
+            f"{n_groups:,} groups of {draws:,} draws would fill over {_MOST_DRAWN_VALUES * 8 / 1e9:g} GB. "
             "Ask for fewer with draws=, or fit some of the groups at a time."
         )
 

@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 from bayes_lifetime import datasets
 from bayes_lifetime.checks.anderson_darling import anderson_darling
 from bayes_lifetime.checks.comparison import compare
+from bayes_lifetime.checks.envelope import cox_snell_envelope
+from bayes_lifetime.checks.likelihood_ratio import lrt
+from bayes_lifetime.checks.predictive import check
 from bayes_lifetime.checks.prior_sensitivity import prior_sensitivity
 from bayes_lifetime.checks.proportional_hazards import ph_test
 from bayes_lifetime.checks.residuals import residuals
@@ -54,7 +57,9 @@ __all__ = [
     "acceleration_factor",
     "anderson_darling",
     "barlow_proschan",
+    "check",
     "compare",
+    "cox_snell_envelope",
     "datasets",
     "fit_groups",
     "forecast",
@@ -62,6 +67,7 @@ __all__ = [
     "load",
     "logrank",
     "loo",
+    "lrt",
     "nelson_aalen",
     "ops",
     "ph_test",

@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.likelihood.replicates import check_lives
 from bayes_lifetime.nonparametric.risk_sets import RiskSets
 from bayes_lifetime.nonparametric.turnbull import turnbull
 
@@ -19,6 +20,7 @@ def plotting_positions(data: Lifetimes) -> tuple[Floats, Floats]:
     if not data.n_failures:
         return np.empty(0), np.empty(0)
     if (data.is_exact | data.is_right_censored).all() and (data.right_truncation == np.inf).all():
+        check_lives(data.n_failures)
         risk = RiskSets.of(data)
         step = np.repeat(np.arange(len(risk)), risk.failures.astype(np.int64))
         at_risk = risk.at_risk[step] - (np.arange(len(step)) - np.searchsorted(step, step))
@@ -35,10 +37,15 @@ def plotting_positions(data: Lifetimes) -> tuple[Floats, Floats]:
 
 def residual_positions(lower: Floats, upper: Floats, count: Floats) -> tuple[Floats, Floats]:
     """The same for Cox-Snell residuals, from their two ends."""
+    if not ((count > 0) & (upper < np.inf)).any():
+        return np.empty(0), np.empty(0)
+    return plotting_positions(residual_data(lower, upper, count))
+
+
+def residual_data(lower: Floats, upper: Floats, count: Floats) -> Lifetimes:
+    """Cox-Snell residuals as lives of their own, without those that say nothing."""
     finite = np.concatenate([lower[lower < np.inf], upper[upper < np.inf], [1.0]])
     lower = np.minimum(lower, 2 * finite.max())  # a failure at its very right truncation has no finite one
     kept = (count > 0) & ((lower > 0) | (upper < np.inf))
-    if not kept.any():
-        return np.empty(0), np.empty(0)
     frame = pd.DataFrame({"lower": lower[kept], "upper": upper[kept], "count": count[kept]})
-    return plotting_positions(Lifetimes(frame, lower="lower", upper="upper", count="count"))
+    return Lifetimes(frame, lower="lower", upper="upper", count="count")

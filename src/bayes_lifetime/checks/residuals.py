@@ -99,11 +99,15 @@ def _of_rows(structure: Structure, values: Floats, rows: slice) -> tuple[Floats,
 
 
 def cox_snell(
-    structure: Structure, values: Floats, rows: Any, lower: Floats, upper: Floats
+    structure: Structure, values: Floats, rows: Any, lower: Floats, upper: Floats, from_new: bool = False
 ) -> tuple[Floats, Floats]:
-    """-log P(a later life | the row's window), at both ends of lives of these rows: draws by rows."""
+    """-log P(a later life | the row's window), at both ends of lives of these rows: draws by rows.
+
+    With `from_new`, the window ignores any late entry.
+    """
     law = structure.law(values, structure.rows.take(rows))
     entry, limit = structure.bounds.entry[rows], structure.bounds.limit[rows]
+    entry = np.full(entry.shape, -np.inf) if from_new else entry
 
     def at(age: Floats) -> Floats:
         total = law.accumulated(entry, age)

@@ -19,11 +19,16 @@ def same_rows(first: Lifetimes, second: Lifetimes) -> bool:
     return first.index.equals(second.index) or not (_left_out(first) and _left_out(second))
 
 
-def require_same_rows(named: Mapping[str, Lifetimes]) -> None:
+def require_same_rows(named: Mapping[str, Lifetimes], same_units: bool = False) -> None:
     """Refuse data that differ. The keys say whose they are in the message, such as "the smaller model"."""
     (first_name, first), *others = named.items()
     for name, data in others:
         if same_rows(first, data):
+            if same_units and not np.array_equal(first._unit_codes, data._unit_codes):
+                raise ModelError(
+                    f"{first_name} and {name} group the rows into different units, so they would not leave out "
+                    "the same ones. State every model on one Lifetimes."
+                )
             continue
         apart = first.index.symmetric_difference(data.index, sort=False)
         how = (

@@ -10,7 +10,7 @@ from bayes_lifetime.arguments import check_seed
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.errors import ModelError, free_label
 from bayes_lifetime.likelihood.merging import label_rows
-from bayes_lifetime.likelihood.replicates import Replicator
+from bayes_lifetime.likelihood.replicates import Replicates, Replicator
 from bayes_lifetime.models.base import BaseModel
 
 
@@ -29,8 +29,12 @@ def simulate(model: BaseModel, params: Mapping[str, float], *, seed: int | None 
         raise ModelError(f"simulate takes a Model or a Cox, such as fit.model; got {type(model).__name__}.")
     values, rng = model._vector(params)[None], np.random.default_rng(check_seed(seed))
     _check_windows(model, values)
-    replicator, data = Replicator(model._structure), model.data
-    drawn = replicator.draw(values, rng)
+    replicator = Replicator(model._structure)
+    return as_lifetimes(model.data, replicator, replicator.draw(values, rng))
+
+
+def as_lifetimes(data: Lifetimes, replicator: Replicator, drawn: Replicates) -> Lifetimes:
+    """The first replicate, with the covariates and the columns of `data`, which has the replicator's rows."""
     units = np.append(replicator.first, np.arange(len(replicator.first), len(drawn.rows)))
     kept = np.flatnonzero(drawn.count[0])
     kept = kept[np.argsort(drawn.rows[kept], kind="stable")]

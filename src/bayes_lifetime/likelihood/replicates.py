@@ -50,7 +50,7 @@ class Replicator:
         self.crowds = np.flatnonzero(is_crowd & (self.bounds.limit == np.inf))
         copies = data.count.astype(np.int64)
         copies[self.crowds] = 0
-        _check_size(copies.sum())
+        check_lives(copies.sum())
         rows = np.repeat(np.arange(len(data)), copies)
         copy = _number_within(copies)
         order = np.lexsort((self.bounds.entry[rows], copy, codes[rows]))
@@ -70,7 +70,7 @@ class Replicator:
             chance = -np.expm1(-law.accumulated(bounds.entry[crowds], bounds.lower[crowds]))
             n_failing = rng.binomial(sizes.astype(np.int64), chance)
         places = n_failing.max(axis=0)
-        _check_size(places.sum() * len(values))
+        check_lives(places.sum() * len(values))
         doomed = np.repeat(crowds, places)
         rows = np.append(self.rows, doomed)
         life = self._lives(values, rows, np.append(bounds.limit[self.rows], bounds.lower[doomed]), rng)
@@ -107,7 +107,9 @@ class Replicator:
             chance = np.where(limit < np.inf, -np.expm1(-law.accumulated(entry, limit)), 1.0)
         life = law.age_at(-np.log1p(-chance * rng.random(chance.shape)), entry)
         earliest = np.nextafter(entry, np.inf)
-        return np.clip(life, np.maximum(earliest, 1e-300) if self.structure.positive_times else earliest, limit)
+        return np.clip(
+            life, np.maximum(earliest, 1e-300) if self.structure.positive_times else earliest, limit
+        )
 
     def _read_censoring(self) -> None:
         """The reverse Kaplan-Meier curve: the distribution of the end of follow-up."""
@@ -209,8 +211,8 @@ def _spread(values: Floats, weights: Floats) -> float:
     return float(weights @ (values - np.average(values, weights=weights)) ** 2)
 
 
-def _check_size(lives: int) -> None:
+def check_lives(lives: int) -> None:
     if lives > MOST_LIVES:
         raise ModelError(
-            f"This needs {lives:,} lives drawn one by one, and the limit is {MOST_LIVES:,}. Use smaller counts."
+            f"This needs {lives:,} lives one by one, and the limit is {MOST_LIVES:,}. Use smaller counts."
         )

@@ -4,10 +4,11 @@ Parameters come in two forms. *Reported* values are the user's. *Whitened* value
 them, have the coefficients on an orthonormal basis; the likelihood and its derivatives use those.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -146,6 +147,28 @@ class Structure(ABC):
         return row_log_likelihood(
             lambda some: self.law(values, chosen.take(some)), self.bounds.take(rows), len(values)
         )
+
+    def without_one_of(self, rows: np.ndarray) -> Self:
+        """With one unit fewer in the likelihood of each of these rows; the parameters and priors stay."""
+        reduced, count = copy.copy(self), self.bounds.count.copy()
+        reduced.__dict__ |= {"scale": self.scale}
+        reduced.__dict__.pop("likelihood", None)
+        count[rows] -= 1
+        reduced.bounds = replace(self.bounds, count=count)
+        reduced._merge(self.rows)
+        kept = reduced.merged_bounds.count > 0
+        reduced.merged_rows, reduced.merged_bounds = (
+            reduced.merged_rows.take(kept),
+            reduced.merged_bounds.take(kept),
+        )
+        reduced.coefficients = tuple(
+            replace(block, basis=replace(block.basis, matrix=block.basis.matrix[kept]))
+            for block in self.coefficients
+        )
+        if self.kernel is not None:
+            design, offset = reduced.coefficients[0].basis.matrix, reduced.merged_rows.offset
+            reduced.kernel = LocationScaleKernel.of(self.kernel.family, design, offset, reduced.merged_bounds)
+        return reduced
 
     @cached_property
     def scale(self) -> TimeScale:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.likelihood.replicates import check_lives
 from bayes_lifetime.likelihood.structure import Structure
 
 _BLOCK_CELLS = 1_000_000
@@ -24,16 +25,20 @@ class Units:
     Attributes:
         count: How many units there are of each kind.
         labels: Each kind's value of the `unit` column, or else its label in the index.
+        noun: Which of the two they are: "unit" or "row".
     """
 
     def __init__(self, structure: Structure) -> None:
         self.structure, data = structure, structure.data
         self.count, self.labels = data.count, data.index
         self._rows, self._starts = np.arange(len(data)), np.arange(len(data) + 1)
+        self.noun = "unit" if "unit" in data.columns else "row"
         if "unit" in data.columns:
             # Where the counts of a unit's rows differ, its k-th copy has the rows with a count of k or more.
             rows = pd.DataFrame({"unit": data._unit_codes, "count": data.count, "row": self._rows})
-            kinds = rows[["unit", "count"]].drop_duplicates().sort_values(["unit", "count"], ignore_index=True)
+            kinds = (
+                rows[["unit", "count"]].drop_duplicates().sort_values(["unit", "count"], ignore_index=True)
+            )
             self.count = (kinds["count"] - kinds.groupby("unit")["count"].shift(fill_value=0)).to_numpy()
             pairs = kinds.reset_index(names="kind").merge(rows, on="unit", suffixes=("_needed", ""))
             pairs = pairs[pairs["count"] >= pairs["count_needed"]].sort_values(["kind", "row"])
@@ -49,6 +54,7 @@ class Units:
 
     def each(self) -> np.ndarray:
         """The kind of every single unit."""
+        check_lives(int(self.count.sum()))
         return np.repeat(np.arange(len(self)), self.count.astype(np.int64))
 
     def log_likelihoods(self, values: Floats) -> Iterator[tuple[slice, Floats]]:
@@ -56,7 +62,7 @@ class Units:
         for kinds in blocks(len(self), len(values) * int(np.diff(self._starts).max())):
             starts = self._starts[kinds.start : kinds.stop + 1]
             by_row = self.structure.pointwise(values, self._rows[starts[0] : starts[-1]])
-            yield kinds, np.add.reduceat(by_row.T, starts[:-1] - starts[0], axis=0)
+            yield kinds, np.ascontiguousarray(np.add.reduceat(by_row, starts[:-1] - starts[0], axis=1).T)
 
 
 def untied(log_likelihood: Floats) -> Floats:

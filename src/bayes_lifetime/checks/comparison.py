@@ -1,0 +1,193 @@
+"""Several models of the same data in one ranked table."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_lifetime.arguments import Floats, check_choice, check_seed, check_whole
+from bayes_lifetime.checks.noted_table import NotedTable, noted
+from bayes_lifetime.checks.same_rows import require_same_rows
+from bayes_lifetime.checks.scores import LEAST_DRAWS, Loo, loo_and_waic, total_and_error
+from bayes_lifetime.errors import LifetimeError, ModelError, listing, silenced
+from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.fits.posterior import Posterior
+from bayes_lifetime.models.base import BaseModel
+from bayes_lifetime.models.cox import Cox
+
+_NUMBERS = [
+    *("parameters", "log_likelihood", "aic", "bic", "elpd_waic", "elpd_loo", "se_loo"),
+    *("elpd_diff", "se_diff", "stacking_weight"),
+]
+# Below this, the standard error of a difference in elpd is itself too uncertain to go by.
+_LEAST_ELPD_GAP = 4.0
+_LEAST_AIC_GAP = 4.0
+
+
+@dataclass
+class _Entry:
+    """One model's row, as it is filled in."""
+
+    model: Any
+    fit: Any
+    numbers: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    loo: Loo | None = None
+    is_doubtful: bool = False
+
+    def attempt(self, what: str, work: Callable[..., None], *arguments: Any) -> None:
+        try:
+            work(*arguments)
+        except (LifetimeError, ArithmeticError, ValueError) as error:
+            self.notes.append(f"No {what}: {error}")
+
+    def heed(self, messages: tuple[str, ...]) -> bool:
+        own = [text for text in messages if text not in (*self.model.data.warnings, *self.notes)]
+        self.notes += own
+        return bool(own)
+
+    def maximise(self) -> None:
+        if isinstance(self.model, Cox):
+            self.notes.append("No AIC: a partial likelihood cannot be compared with a full one.")
+        elif self.model.group is not None:
+            self.notes.append("No AIC: pooled groups have no maximum-likelihood fit.")
+        else:
+            mle = self.fit if self.fit is not None and self.fit.method == "mle" else self.model.mle()
+            self.numbers |= {"parameters": mle.n_parameters, "log_likelihood": mle.log_likelihood}
+            self.numbers |= {"aic": mle.aic, "bic": mle.bic}
+            self.heed(mle.warnings)
+
+    def score(self, options: dict[str, Any], refit: bool) -> None:
+        if getattr(self.fit, "fixed", None):
+            raise ModelError(f"a posterior cannot hold {listing(self.fit.fixed)} fixed.")
+        posterior = self.fit if isinstance(self.fit, Posterior) else self.model.sample(**options)
+        self.numbers.setdefault("parameters", len(posterior._structure.names))
+        self.heed(posterior.warnings)
+        self.loo, waic = loo_and_waic(posterior, refit, None)
+        self.numbers |= {"elpd_waic": waic.elpd, "elpd_loo": self.loo.elpd, "se_loo": self.loo.se}
+        run = posterior._run
+        has_failed_checks = run.method == "nuts" and bool(run.divergences or run.unmixed.any())
+        self.is_doubtful = self.heed(self.loo.warnings) or has_failed_checks
+
+
+def compare(
+    models: Mapping[Any, Any],
+    *,
+    sample: bool = True,
+    seed: int | None = None,
+    draws: int = 1000,
+    method: str = "nuts",
+    refit: bool = False,
+) -> NotedTable:
+    """AIC, BIC, WAIC and LOO of several models of the same rows, best first.
+
+    Printed, it ends by saying whether the data can tell the leaders apart; that line is also `.verdict`.
+    A model that cannot be fitted has the reason in its `note`, as do the fits' warnings.
+
+    Args:
+        models: A dict from a name to a `Model` or `Cox`, or to a fit, which is then not made again.
+        sample: Whether to draw the posteriors and rank by LOO. Otherwise the ranking is by AIC.
+        seed: For every model's `sample`, like `draws` and `method`.
+        refit: As in `loo`.
+
+    Returns:
+        `parameters, log_likelihood, aic, bic, elpd_waic, elpd_loo, se_loo, elpd_diff, se_diff,
+        stacking_weight, note`. Higher elpd is better; `elpd_diff` is LOO's, from the best.
+    """
+    entries = _entries(models)
+    check_choice("method", method, ("nuts", "importance"))
+    options = {
+        "draws": check_whole("draws", draws, LEAST_DRAWS // 4),
+        "method": method,
+        "seed": check_seed(seed),
+    }
+    with silenced():  # each warning goes into its model's note
+        for entry in entries.values():
+            entry.attempt("AIC", entry.maximise)
+            if sample:
+                entry.attempt("LOO", entry.score, options, refit)
+    _add_differences([entry for entry in entries.values() if entry.loo is not None])
+    names = pd.Index(list(entries), name="model", tupleize_cols=False)
+    table = pd.DataFrame([entry.numbers for entry in entries.values()], names, _NUMBERS, dtype=float)
+    table["note"] = [" ".join(entry.notes) for entry in entries.values()]
+    table = table.sort_values(["elpd_loo", "aic"], ascending=[False, True], kind="stable")
+    doubtful = [name for name, entry in entries.items() if entry.is_doubtful]
+    return noted(table, _verdict(table, doubtful), seed=options["seed"])
+
+
+def _entries(models: Any) -> dict[Any, _Entry]:
+    if not isinstance(models, Mapping) or not models:
+        raise ModelError('compare takes a dict from names to models, such as {"weibull": bl.Model(data)}.')
+    entries = {}
+    for name, given in models.items():
+        if not isinstance(given, BaseModel | Fit) or getattr(given, "method", None) == "prior":
+            got = "draws from a prior" if isinstance(given, Fit) else type(given).__name__
+            raise ModelError(f"compare takes a Model, a Cox or a fit of one, but {name!r} is {got}.")
+        entries[name] = _Entry(given.model, given) if isinstance(given, Fit) else _Entry(given, None)
+    require_same_rows({repr(name): entry.model.data for name, entry in entries.items()}, same_units=True)
+    return entries
+
+
+def _add_differences(scored: list[_Entry]) -> None:
+    tables = [entry.loo.table for entry in scored if entry.loo is not None]
+    if not tables:
+        return
+    elpd, count = np.array([table["elpd"] for table in tables]), tables[0]["count"].to_numpy(dtype=float)
+    best = elpd[np.argmax([entry.numbers["elpd_loo"] for entry in scored])]
+    for entry, own, weight in zip(scored, elpd, stacking_weights(elpd, count)):
+        difference, error = total_and_error(own - best, count)
+        entry.numbers |= {"elpd_diff": min(difference, 0.0), "se_diff": error, "stacking_weight": weight}
+
+
+def stacking_weights(elpd: Floats, count: Floats) -> Floats:
+    """The mixture of the models (rows) that best predicts the left-out units (columns)."""
+    from scipy.optimize import minimize
+
+    density, n = np.exp(elpd - elpd.max(axis=0)), len(elpd)
+
+    # The penalty on the sum puts the optimum on the simplex, so that bounds are the only constraints.
+    def loss(weights: Floats) -> tuple[float, Floats]:
+        mixed = np.maximum(weights @ density, 1e-100)
+        return count.sum() * (weights.sum() - 1) - count @ np.log(mixed), count.sum() - density @ (
+            count / mixed
+        )
+
+    limits = {"ftol": 1e-14, "gtol": 1e-8}
+    found = minimize(loss, np.full(n, 1 / n), jac=True, bounds=[(1e-12, None)] * n, options=limits).x
+    found = np.where(found > 1e-10, found, 0.0)
+    return found / found.sum()
+
+
+def _verdict(table: pd.DataFrame, doubtful: list[Any]) -> list[str]:
+    by_loo = bool(table["elpd_loo"].notna().any())
+    criterion, ranked = (
+        ("LOO", table.dropna(subset="elpd_loo")) if by_loo else ("AIC", table.dropna(subset="aic"))
+    )
+    if len(ranked) < 2:
+        which = f"Only {listing(ranked.index)}" if len(ranked) else "No model"
+        return [f"{which} has a score, so there is no ranking."]
+    first, second = (listing([name]) for name in ranked.index[:2])
+    if by_loo:
+        gaps, errors = -ranked["elpd_diff"].iloc[1:], ranked["se_diff"].iloc[1:]
+        close, lead = (
+            gaps < np.maximum(2 * errors, _LEAST_ELPD_GAP),
+            f"{gaps.iloc[0]:.1f} (SE {errors.iloc[0]:.1f})",
+        )
+    else:
+        gaps = ranked["aic"].iloc[1:] - ranked["aic"].iloc[0]
+        close, lead = gaps < _LEAST_AIC_GAP, f"{gaps.iloc[0]:.1f}"
+    lead = f"By {criterion} it leads {second} by {lead}."
+    lines = [
+        f"The data cannot tell {first} apart from {listing(gaps.index[close])}. {lead}"
+        if close.any()
+        else f"The data can tell the leaders apart: {first} is best. {lead}"
+    ]
+    if doubtful:
+        lines[0] += f" The score of {listing(doubtful)} is in doubt: see the notes."
+    if by_loo and table["aic"].count() > 1:
+        by_aic, by_both = table["aic"].idxmin(), ranked["aic"].dropna().index[:1]
+        if len(by_both) and by_aic != by_both[0]:
+            lines.append(f"AIC prefers {listing([by_aic])} to {listing(by_both)}.")
+    return lines

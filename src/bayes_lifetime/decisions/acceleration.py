@@ -51,8 +51,8 @@ def acceleration_factor(
         fit._mind_the_data(np.median(lives, axis=0), question)
         if not np.isfinite(log_ratios).all():
             question.caution(
-                f"For some plausible parameter values the life at p = {fraction:g} is infinite or not positive, "
-                "so the ratio is infinite or left blank. Try another p, or a family such as the Weibull."
+                f"For some plausible parameter values the life at p = {fraction:g} is infinite or not "
+                "positive, so the ratio is infinite or left blank. Try another p, or the Weibull family."
             )
     table = question.answer(Estimates(*(np.column_stack(column) for column in zip(*parts))), "p", fractions)
     table.attrs["use"] = in_use.at.to_dict("records")[0]

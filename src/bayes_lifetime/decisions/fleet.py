@@ -1,5 +1,6 @@
 """The units that are still running, and their chances of failing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,11 +9,14 @@ import pandas as pd
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.design import complete_rows
 from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
+from bayes_lifetime.decisions.plausible import plausible_values
+from bayes_lifetime.decisions.step_baseline import StepBaseline
 from bayes_lifetime.errors import DataError, listing
 from bayes_lifetime.fits.base import Question
+from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.predictions import LawFit
 from bayes_lifetime.likelihood.merging import distinct_rows
-from bayes_lifetime.likelihood.structure import MOST_GROUPS, Rows, Structure
+from bayes_lifetime.likelihood.structure import MOST_GROUPS, Rows
 
 BLOCK_CELLS = 100_000
 NONE_RUNNING = "No unit is still running. Give the units in service, with their present ages, as fleet=."
@@ -22,7 +26,9 @@ _REPRESENTATIVES_PER_GROUP = 4
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    structure: Structure
+    """`accumulated(values, rows, start, end)` is the hazard between two ages: draws by rows."""
+
+    accumulated: Callable[[Floats, Rows, Floats, Floats], Floats]
     rows: Rows
     age: Floats
     count: Floats
@@ -31,7 +37,7 @@ class Units:
         return len(self.age)
 
     def take(self, chosen: np.ndarray | slice) -> "Units":
-        return Units(self.structure, self.rows.take(chosen), self.age[chosen], self.count[chosen])
+        return Units(self.accumulated, self.rows.take(chosen), self.age[chosen], self.count[chosen])
 
     def merged(self) -> "Units":
         """With identical units in one row."""
@@ -43,7 +49,7 @@ class Units:
     def risks(self, values: Floats, horizon: float) -> Floats:
         """The chance of failing within the horizon: draws by rows."""
         with np.errstate(all="ignore"):
-            total = self.structure.law(values, self.rows).accumulated(self.age, self.age + horizon)
+            total = self.accumulated(values, self.rows, self.age, self.age + horizon)
             # A blank is the difference of two cumulative hazards that have both overflowed.
             return np.where(np.isnan(total), 1.0, -np.expm1(-np.maximum(total, 0.0)))
 
@@ -57,7 +63,9 @@ class Units:
         wanted = _REPRESENTATIVES + _REPRESENTATIVES_PER_GROUP * len(np.unique(groups))
         if len(self) <= wanted:
             return self
-        risk = sum(self.risks(draw[None], horizon)[0] for draw in pilot) / len(pilot)
+        risk = np.zeros(len(self))
+        for draw in pilot:
+            risk += self.risks(draw[None], horizon)[0] / len(pilot)
         # Rows that look safe at the pilot draws may not be at others, so they keep a share.
         size = self.count * (risk + 0.2 * np.average(risk, weights=self.count) + 1e-300)
         order = np.lexsort((self.age, risk, groups))
@@ -74,7 +82,7 @@ def _whole_numbers(amounts: Floats) -> Floats:
     return np.diff(np.floor(np.cumsum(amounts) + 0.5), prepend=0.0)
 
 
-def running_units(fit: LawFit, fleet: Lifetimes | None) -> Lifetimes:
+def running_units(fit: LawFit | CoxFit, fleet: Lifetimes | None) -> Lifetimes:
     """The last row of each unit that has not failed; there may be none."""
     data = fit.model.data if fleet is None else check_lifetimes(fleet)
     if fleet is not None and "time" in data.columns and "event" not in data.columns:
@@ -92,7 +100,7 @@ def running_units(fit: LawFit, fleet: Lifetimes | None) -> Lifetimes:
         order = np.lexsort((data.lower, data.entry, data._unit_codes))
         running[order[:-1][np.diff(data._unit_codes[order]) == 0]] = False
     data = data._take(running)
-    if fit._structure.positive_times:
+    if isinstance(fit, CoxFit) or fit._structure.positive_times:
         data._refuse(data.lower < 0, "A running unit's age is negative", "Correct it; a new unit's is 0.")
     needed = [name for name in fit._covariates.names if name not in fit._covariates.optional]
     if lacking := [name for name in needed if data._table.find(name) is None]:
@@ -100,23 +108,34 @@ def running_units(fit: LawFit, fleet: Lifetimes | None) -> Lifetimes:
     return complete_rows(data, [data._table.resolve(name) for name in needed])
 
 
-def as_units(fit: LawFit, running: Lifetimes, horizon: float, level: float) -> tuple[Units, Question]:
-    """The units as the fit's law reads them, and what is to be said about predicting for them."""
+def as_units(
+    fit: LawFit | CoxFit, running: Lifetimes, horizon: float, level: float
+) -> tuple[Units, Floats, Question]:
+    """The units as the fit reads them, the draws to average over, and what is to be said about the answer."""
     try:
         question = fit._question(running._table, running.lower, level)
     except DataError as error:
         raise DataError(str(error).replace("at=", "fleet=")) from None
+    if isinstance(fit, CoxFit):
+        baseline = StepBaseline(fit)
+        rows = baseline.rows_at(question.at)
+        baseline.mind_the_data(rows, running.lower + horizon, question)
+        return Units(baseline.accumulated, rows, running.lower, running.count), baseline.values, question
     structure = fit._structure
     rows = structure.rows_at(question.at)
     if structure.n_new_groups(rows) > MOST_GROUPS:
         raise DataError(
-            f"The fleet has {structure.n_new_groups(rows):,} levels of {structure.group!r} that the fit never "
-            f"saw, and the limit is {MOST_GROUPS:,}. Check that column."
+            f"The fleet has {structure.n_new_groups(rows):,} levels of {structure.group!r} that the fit "
+            f"never saw, and the limit is {MOST_GROUPS:,}. Check that column."
         )
-    if structure.group is not None and structure.group not in running._table.frame:
+    if structure.group is not None and running._table.find(structure.group) is None:
         question.notes.append(f"The fleet names no {structure.group}, so all its units share one new one.")
     fit._mind_the_data(running.lower + horizon, question)
-    return Units(structure, rows, running.lower, running.count), question
+
+    def accumulated(values: Floats, rows: Rows, start: Floats, end: Floats) -> Floats:
+        return structure.law(values, rows).accumulated(start, end)
+
+    return Units(accumulated, rows, running.lower, running.count), plausible_values(fit, rows), question
 
 
 def identifying_columns(running: Lifetimes, question: Question) -> pd.DataFrame:

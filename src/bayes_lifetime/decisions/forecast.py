@@ -14,7 +14,7 @@ from bayes_lifetime.decisions.fleet import (
     identifying_columns,
     running_units,
 )
-from bayes_lifetime.decisions.plausible import check_law_fit, plausible_values, thinned
+from bayes_lifetime.decisions.plausible import check_fit, thinned
 from bayes_lifetime.errors import DataError, DataWarning, ModelError, free_label, warn
 from bayes_lifetime.fits.base import Fit
 
@@ -37,7 +37,7 @@ def forecast(
     The interval includes both chance and the uncertainty in the parameters.
 
     Args:
-        fit: A posterior, or a parametric maximum, which is used through its sampling distribution.
+        fit: A posterior, or a maximum, which is used through its sampling distribution.
         horizons: How much older each unit gets, in the data's units.
         fleet: Its right-censored units are the running ones, each at its own age and covariates. By
             default, the fit's own data.
@@ -48,14 +48,13 @@ def forecast(
         `horizon, expected, lower, upper`. Its `attrs` hold the number of running `units`, the `seed`,
         the `level` and any `notes`.
     """
-    fit, spans = check_law_fit(fit, "forecast"), _check_horizons("horizons", horizons)
+    fit, spans = check_fit(fit, "forecast"), _check_horizons("horizons", horizons)
     level, seed, running = check_level(level), check_seed(seed), running_units(fit, fleet)
     distinct, places = np.unique(spans, return_inverse=True)
     results, total = np.zeros((len(distinct), 3)), int(running.count.sum())
     if len(running):
-        units, question = as_units(fit, running, distinct[-1], level)
+        units, values, question = as_units(fit, running, distinct[-1], level)
         units, notes = units.merged(), question.notes
-        values = plausible_values(fit, units.rows)
         for i, span in enumerate(distinct):
             few = units.representatives(thinned(values, _PILOT_DRAWS), span)
             results[i] = _failures(few, values, span, level, np.random.default_rng(seed))
@@ -81,16 +80,14 @@ def rank_by_risk(
         On the fleet's index: any `unit` column, the covariates, `age`, `count`, then the `probability`
         that one such unit fails, averaged over the parameters, with its `lower` and `upper` limits.
     """
-    fit, spans = check_law_fit(fit, "rank_by_risk"), _check_horizons("horizon", horizon)
+    fit, spans = check_fit(fit, "rank_by_risk"), _check_horizons("horizon", horizon)
     if len(spans) > 1:
         raise ModelError("rank_by_risk() takes one horizon, since the order can change with it.")
     running = running_units(fit, fleet)
     if not len(running):
         raise DataError(NONE_RUNNING)
-    units, question = as_units(fit, running, spans[0], level)
-    values = thinned(
-        plausible_values(fit, units.rows), max(_LEAST_RANKING_DRAWS, _RANKING_CELLS // len(units))
-    )
+    units, values, question = as_units(fit, running, spans[0], level)
+    values = thinned(values, max(_LEAST_RANKING_DRAWS, _RANKING_CELLS // len(units)))
     step, parts = max(1, 5 * BLOCK_CELLS // len(values)), []
     for start in range(0, len(units), step):
         risks = units.take(slice(start, start + step)).risks(values, spans[0])

@@ -14,17 +14,21 @@ from bayes_lifetime.likelihood.structure import Rows
 _MOST_DRAWS = 8000
 
 
-def check_law_fit(fit: Any, call: str) -> LawFit:
-    if isinstance(fit, CoxFit):
-        raise ModelError(
-            f"{call}() needs the hazard between failures and after the last one, of which a partial likelihood "
-            "says nothing. Fit the Cox model with sample(), or use a parametric bl.Model."
-        )
-    if not isinstance(fit, LawFit):
+def check_fit(fit: Any, call: str) -> LawFit | CoxFit:
+    if not isinstance(fit, LawFit | CoxFit):
         raise ModelError(
             f"{call}() takes a fit, such as model.mle() or model.sample(); got {type(fit).__name__}."
         )
     return fit
+
+
+def check_law_fit(fit: Any, call: str) -> LawFit:
+    if isinstance(checked := check_fit(fit, call), CoxFit):
+        raise ModelError(
+            f"{call}() needs the hazard between failures and after the last one, of which a partial "
+            "likelihood says nothing. Fit the Cox model with sample(), or use a parametric bl.Model."
+        )
+    return checked
 
 
 def plausible_values(fit: LawFit, rows: Rows) -> Floats:

@@ -90,13 +90,18 @@ def replacement(
     curve.attrs = {"level": question.level, "time_label": fit.model.data.time_label}
     if (endless := np.isinf(means).mean()) > 0:
         question.notes.append(
-            f"The mean life is infinite for {100 * endless:.3g}% of the plausible parameter values. For those, "
-            "running to failure costs nothing per unit of time in the very long run."
+            f"The mean life is infinite for {100 * endless:.3g}% of the plausible parameter values. For "
+            "those, running to failure costs nothing per unit of time in the very long run."
         )
     fit._mind_the_data(np.array([age]), question)
+    if structure.family is None and np.isfinite(age):
+        question.notes.append(
+            "The cost of running to failure carries the last piece's hazard on past the last observed time."
+        )
     if np.isfinite(age) and age > structure.scale.largest and structure.family is not None:
         question.notes.append(
-            f"That age lies past the oldest unit seen, {structure.scale.largest:g}, so it rests on the family's tail."
+            f"That age lies past the oldest unit seen, {structure.scale.largest:g}, so it rests on the "
+            "family's tail."
         )
     return Replacement(
         age=age,
@@ -174,8 +179,8 @@ def _curve_ages(law: Law, best: float, last: float) -> Floats:
 def _verdict(age: float, rate: float, to_failure: float, is_no_cheaper: bool) -> str:
     if np.isfinite(age):
         return (
-            f"Replace at age {age:.4g}. That costs {rate:.4g} per unit of time, {100 * (1 - rate / to_failure):.3g}% "
-            f"less than the {to_failure:.4g} of running to failure."
+            f"Replace at age {age:.4g}. That costs {rate:.4g} per unit of time, "
+            f"{100 * (1 - rate / to_failure):.3g}% less than the {to_failure:.4g} of running to failure."
         )
     why = (
         "a planned replacement costs no less than a failure"

@@ -28,8 +28,10 @@ _REPORT_LEVEL = 0.95
 
 def write_fit(contents: Contents, fit: Keepable) -> dict[str, Any]:
     names = fit._names if isinstance(fit, CoxFit) else fit._structure.names
-    contents.labels |= dict.fromkeys(("parameter", "other_parameter"), [legal_name(name) for name in names])
-    record = {"method": fit.method, "parameters": list(names), "warnings": list(fit.warnings)}
+    contents.labels |= {
+        axis: [legal_name(name) for name in names] for axis in ("parameter", "other_parameter")
+    }
+    record: dict[str, Any] = {"method": fit.method, "parameters": list(names), "warnings": list(fit.warnings)}
     if not isinstance(fit, CoxFit):
         record |= {"priors": _write_priors(fit._priors), "witness": to_json(_witness(fit))}
     return record | (

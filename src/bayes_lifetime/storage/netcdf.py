@@ -2,9 +2,7 @@
 
 import hashlib
 import json
-import os
 import re
-import secrets
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from bayes_lifetime.errors import DataError
+from bayes_lifetime.writing import replacing
 
 FORMAT_VERSION = 1
 _FORMAT = "bayes-lifetime fit"
@@ -53,20 +52,8 @@ def legal_name(name: str) -> str:
 
 def write(contents: Contents, path: Path) -> None:
     """Beside the target first, so that the target is always the whole of either the old fit or the new."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise OSError("it is not a regular file")
-    partial = target.with_name(f".{secrets.token_hex(8)}.partial")
-    try:
-        with partial.open("x+b") as file:
-            if target.exists():
-                partial.chmod(target.stat().st_mode & 0o777)
-            _write_to(file, contents)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as file:
+        _write_to(file, contents)
 
 
 def _write_to(file: BinaryIO, contents: Contents) -> None:
@@ -126,8 +113,8 @@ def read(path: Path) -> Contents:
             version = int(np.asarray(root.attrs["format_version"]).item())
             if version > FORMAT_VERSION:
                 raise DataError(
-                    f"{str(path)!r} was saved by a newer release, in format version {version}; this one reads "
-                    f"up to {FORMAT_VERSION}. Upgrade with: pip install --upgrade bayes-lifetime"
+                    f"{str(path)!r} was saved by a newer release, in format version {version}; this one "
+                    f"reads up to {FORMAT_VERSION}. Upgrade with: pip install --upgrade bayes-lifetime"
                 )
             text = _text(root.attrs["description"])
             description = json.loads(text)

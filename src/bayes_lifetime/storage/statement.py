@@ -63,8 +63,8 @@ def read_model(contents: Contents, record: dict[str, Any]) -> Model | Cox:
         keywords["cuts"] = record["keywords"]["cuts"]
     elif keywords["family"] not in family_names():
         raise ModelError(
-            f"The fit is of the family {listing([keywords['family']])}, and a file holds no code. Define that "
-            "family and call register_family, then load the file again."
+            f"The fit is of the family {listing([keywords['family']])}, and a file holds no code. Define "
+            "that family and call register_family, then load the file again."
         )
     stated = record["priors"]
     priors = {name: _read_prior(p) for name, p in stated.items()} if isinstance(stated, dict) else stated

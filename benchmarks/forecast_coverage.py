@@ -39,6 +39,7 @@ SCENARIOS = (
     Scenario("10,000 units, shape 2", 10_000, 6, 1.0, 2.0),
     Scenario("10,000 units, shape 2, far horizon", 10_000, 6, 4.0, 2.0),
     Scenario("5,000 units of 10 ages, shape 0.7", 5000, 6, 5.0, 0.7, ages=10),
+    Scenario("2,000 units, shape 3.5", 2000, 4, 1.0, 3.5, failures=(1, 10)),
     Scenario("1,000 units, shape 5", 1000, 5, 0.7, 5.0),
     Scenario("1,000 units, lognormal, sigma 1", 1000, 6, 2.0, 1.0, family="lognormal"),
     Scenario("900 units, shape 2, a covariate", 900, 8, 1.5, 2.0, slope=0.3),

@@ -75,6 +75,15 @@ def test_a_maximum_carries_its_uncertainty():
     assert_limits(row, lambda k: stats.binom.cdf(k, 100_000, -np.expm1(-5 * rates)).mean())
 
 
+@pytest.mark.parametrize(("end", "freedom"), [(1.0, 3), (0.9, 2)], ids=["at a set time", "at a failure"])
+def test_a_maximum_has_the_exact_pivot_of_a_test_that_stopped(end, freedom):
+    # Among very many survivors, shape times the sum of log(end/t) over the failures is gamma.
+    times, tails = np.array([0.35, 0.6, 0.9]), [0.025, 0.5, 0.975]
+    fit = bl.Model(right_censored([*times, end], [1, 1, 1, 0], count=[1, 1, 1, 5000])).mle()
+    pivots = np.quantile(fit._plausible().points[:, 1], tails) * np.log(end / times).sum()
+    np.testing.assert_allclose(pivots, stats.gamma.ppf(tails, freedom), rtol=0.05)
+
+
 def test_a_large_fleet_is_summarised_without_loss():
     posterior = bl.Model(field_data(1500), formula="load + site").sample(250, seed=1, method="importance")
     frame = field_data(20_000, seed=1).frame.query("~e and abs(load) < 2.5")

@@ -144,6 +144,24 @@ def curved_columns(problem: Problem) -> list[int]:
     return [problem.plan.column[structure.position(name)] for name in own[-1:]]
 
 
+def _for_time_censoring(problem: Problem, key: int) -> Objective:
+    """The likelihood, with a factor 1/σ for each coefficient, in so far as the clock censored the units.
+
+    The likelihood alone gives σ its pivot for a test that stops at a failure, where each coefficient costs
+    a degree of freedom. Where nearly all units outlive a set time, the exact pivot loses none.
+    """
+    objective, bounds = problem.objective(), problem.structure.merged_bounds
+    power, size = getattr(problem.structure.family, "_sigma_power", 0), problem.plan.coordinates.size
+    by_clock = ~bounds.failed & ~np.isin(bounds.lower, bounds.lower[bounds.lower == bounds.upper])
+    slope = -power * (size - 1) * np.average(by_clock, weights=bounds.count) * np.eye(size)[key]
+
+    def tilted(w: Floats) -> tuple[float, Floats, Floats]:
+        value, gradient, hessian = objective(w)
+        return value + slope @ w, gradient + slope, hessian
+
+    return tilted
+
+
 def sampling_distribution(problem: Problem, best: Optimum, n: int = 4000) -> Floats:
     """Reported values that carry a maximum's uncertainty; the same at every call.
 
@@ -161,7 +179,7 @@ def sampling_distribution(problem: Problem, best: Optimum, n: int = 4000) -> Flo
     is_unbounded = family is None or problem.is_free(family._may_vanish) or problem.is_free(THRESHOLD)
     keys = [] if problem.priors is not None or is_unbounded else curved_columns(problem)
     if keys:
-        w = build_warp(problem.objective(), None, mode, root, keys).forward(z)[0]
+        w = build_warp(_for_time_censoring(problem, keys[0]), None, mode, root, keys).forward(z)[0]
     else:
         w = mode + z @ np.linalg.cholesky(root @ root.T).T
     return coordinates.parameters(w) @ structure.to_reported.T

@@ -31,6 +31,7 @@ from bayes_lifetime.nonparametric.logrank import logrank
 from bayes_lifetime.nonparametric.product_limit import kaplan_meier, nelson_aalen
 from bayes_lifetime.nonparametric.total_time import barlow_proschan, ttt
 from bayes_lifetime.nonparametric.turnbull import turnbull
+from bayes_lifetime.reporting.report import report
 from bayes_lifetime.reporting.spreadsheet import write_csv
 from bayes_lifetime.storage.files import load, save
 
@@ -75,6 +76,7 @@ __all__ = [
     "rank_by_risk",
     "register_family",
     "replacement",
+    "report",
     "residuals",
     "save",
     "side_by_side",

@@ -2,7 +2,7 @@
 
 import html
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,6 +44,11 @@ def method_name(method: str) -> str:
 
 def life_name(fraction: float) -> str:
     return "Median life" if fraction == 0.5 else f"B{100 * fraction:g} life"
+
+
+def describe_values(values: Mapping[Any, Any]) -> str:
+    """Such as "stress = 100, batch = b"."""
+    return ", ".join(f"{name} = {format_number(value)}" for name, value in values.items())
 
 
 def printable(text: str) -> str:

@@ -12,6 +12,8 @@ import typer
 
 from bayes_lifetime.cli.wording import with_flags
 from bayes_lifetime.printing import Block, as_text, printable
+from bayes_lifetime.reporting.page import Section
+from bayes_lifetime.reporting.report import FitReport
 
 
 @dataclass
@@ -23,6 +25,9 @@ class Answer:
     warnings: Besides those that were raised.
     text: Printed as it is, in place of the blocks.
     failure: Why the command counts as a failed fit, although it has something to show.
+    report: For `--report` and `--save`, if the answer is about fits of one model.
+    sections: For `--report`: what it adds to that report, or the whole page under `title`.
+    seed: The one that was used.
     """
 
     blocks: list[Block] = field(default_factory=list)
@@ -31,6 +36,10 @@ class Answer:
     warnings: list[str] = field(default_factory=list)
     text: str | None = None
     failure: str | None = None
+    report: FitReport | None = None
+    sections: list[Section] = field(default_factory=list)
+    title: str = ""
+    seed: int | None = None
 
     def add(self, name: str, table: pd.DataFrame) -> None:
         """A table, for both JSON and CSV."""

@@ -9,9 +9,11 @@ import typer
 
 import bayes_lifetime as bl
 from bayes_lifetime.cli.command import as_command
+from bayes_lifetime.cli.compare import compare
 from bayes_lifetime.cli.example import example
 from bayes_lifetime.cli.explore import explore
-from bayes_lifetime.cli.fit import fit
+from bayes_lifetime.cli.fit import fit, predict
+from bayes_lifetime.cli.forecast import forecast
 
 app = typer.Typer(
     add_completion=False,
@@ -19,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _function in (fit, explore, example):
+for _function in (fit, compare, forecast, predict, explore, example):
     app.command()(as_command(_function))
 
 
@@ -50,4 +52,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    app(arguments, prog_name="bayes-lifetime", windows_expand_args=False)
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    app(arguments, obj=arguments, prog_name="bayes-lifetime", windows_expand_args=False)

@@ -2,16 +2,17 @@
 
 import inspect
 import os
+import shlex
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields, is_dataclass
 from typing import Any
 
 import typer
 
 from bayes_lifetime.cli.answer import Answer
-from bayes_lifetime.cli.flags import OutputFlags
+from bayes_lifetime.cli.output import OutputFlags
 from bayes_lifetime.cli.wording import with_flags
 from bayes_lifetime.errors import DataWarning, FitError, FitWarning, LifetimeError
 from bayes_lifetime.printing import printable
@@ -22,17 +23,18 @@ FAILED_FIT, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
 def as_command(function: Callable[..., Answer]) -> Callable[..., None]:
     """The function as Typer needs it: each argument that is a dataclass becomes one flag for each field."""
     own = inspect.signature(function).parameters
-    groups = {name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)}
 
-    def command(**values: Any) -> None:
+    def command(context: typer.Context, **values: Any) -> None:
         for name, group in groups.items():
-            values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})  # type: ignore[operator]
-        raise typer.Exit(_run(lambda: function(**values), values["output"], values.get("file")))
+            values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
+        inputs = [values[name] for name in ("file", "fleet") if values.get(name) is not None]
+        raise typer.Exit(_run(lambda: function(**values), values["output"], inputs, context.obj or ()))
 
-    flags = [
+    flags = [inspect.signature(command).parameters["context"]] + [
         flag.replace(kind=inspect.Parameter.KEYWORD_ONLY)
         for name, parameter in own.items()
-        for flag in (inspect.signature(groups[name]).parameters.values() if name in groups else [parameter])  # type: ignore[arg-type]
+        for flag in (inspect.signature(groups[name]).parameters.values() if name in groups else [parameter])
     ]
     command.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
     command.__annotations__ = {flag.name: flag.annotation for flag in flags}
@@ -40,16 +42,16 @@ def as_command(function: Callable[..., Answer]) -> Callable[..., None]:
     return command
 
 
-def _run(work: Callable[[], Answer], output: OutputFlags, source: str | None) -> int:
+def _run(work: Callable[[], Answer], output: OutputFlags, inputs: list[str], arguments: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings(record=True) as caught:
             for category in (DataWarning, FitWarning):
                 warnings.simplefilter("always", category)
-            output.check(source)
+            output.check(inputs)
             answer = work()
-            output.write_tables(answer.tables)
-        said = [*answer.warnings, *(str(warning.message) for warning in caught)]
-        notes = list(dict.fromkeys(map(with_flags, said)))
+        said = list(dict.fromkeys([*answer.warnings, *(str(warning.message) for warning in caught)]))
+        output.write(answer, said, _call(arguments, answer.seed))
+        notes = list(map(with_flags, said))
         try:
             typer.echo(answer.as_json(notes) if output.json else answer.as_text(len(notes)))
         finally:
@@ -60,6 +62,7 @@ def _run(work: Callable[[], Answer], output: OutputFlags, source: str | None) ->
     except LifetimeError as error:
         return _fail(str(error), FAILED_FIT if isinstance(error, FitError) else BAD_INPUT)
     except KeyboardInterrupt:
+        typer.echo("Interrupted.", err=True)
         return INTERRUPTED
     except BrokenPipeError:
         # Python would complain again when it flushes the stream on exit.
@@ -69,6 +72,13 @@ def _run(work: Callable[[], Answer], output: OutputFlags, source: str | None) ->
         return _fail(str(error), BAD_INPUT)
     except MemoryError:
         return _fail("Out of memory. Ask for fewer draws, or fit a smaller model.", FAILED_FIT)
+
+
+def _call(arguments: Sequence[str], seed: int | None) -> str:
+    """The command as it was given, with the seed if one was chosen."""
+    has_seed = any(argument.partition("=")[0] == "--seed" for argument in arguments)
+    chosen = [] if has_seed or seed is None else ["--seed", str(seed)]
+    return shlex.join(["bayes-lifetime", *arguments[:1], *chosen, *arguments[1:]])
 
 
 def _fail(message: str, status: int) -> int:

@@ -7,7 +7,7 @@ import typer
 
 from bayes_lifetime import datasets
 from bayes_lifetime.cli.answer import Answer
-from bayes_lifetime.cli.flags import OutputFlags
+from bayes_lifetime.cli.output import OutputFlags
 from bayes_lifetime.printing import Block
 
 

@@ -14,14 +14,15 @@ from bayes_lifetime.cli.flags import (
     DataFlags,
     File,
     Level,
-    OutputFlags,
     Texts,
     option,
     refuse_flags,
 )
+from bayes_lifetime.cli.output import ReportFlags
 from bayes_lifetime.errors import DataError
 from bayes_lifetime.nonparametric.estimate import NonparametricEstimate
 from bayes_lifetime.printing import Block
+from bayes_lifetime.reporting.page import Figure, Section
 from bayes_lifetime.reporting.tables import data_summary, has_risk_sets
 from bayes_lifetime.results import TestResult
 
@@ -40,7 +41,7 @@ def explore(
     given: Annotated[float | None, option(QUESTIONS, "AGE", "An age already survived.")] = None,
     level: Level = 0.95,
     *,
-    output: OutputFlags,
+    output: ReportFlags,
 ) -> Answer:
     """Look at the data without a model: Kaplan-Meier, the hazard's trend, logrank.
 
@@ -82,7 +83,34 @@ def explore(
     _show_test(answer, "barlow_proschan", lambda: bl.barlow_proschan(data))
     if by:
         _show_test(answer, "logrank", lambda: bl.logrank(data, by, strata=strata or None))
+    answer.title = f"{data.time_label}, without a model"
+    answer.sections = [
+        Section("Data", [Block(lines=data_summary(data))]),
+        Section("Plots", figures=_figures(data, by, level)),
+        Section("Tables and tests", answer.blocks[1:]),
+    ]
     return answer
+
+
+def _figures(data: bl.Lifetimes, by: Texts, level: float) -> list[Figure]:
+    paper = Figure(
+        "All units on Weibull paper: straight if one Weibull fits.",
+        lambda plots, ax: plots.probability(data, ax=ax),
+    )
+    if not has_risk_sets(data):
+        return [Figure("Survival.", lambda plots, ax: plots.turnbull(data, by, level=level, ax=ax)), paper]
+    return [
+        Figure("Survival.", lambda plots, ax: plots.kaplan_meier(data, by, at_risk=True, level=level, ax=ax)),
+        Figure(
+            "The cumulative hazard. It bends upwards if units wear out.",
+            lambda plots, ax: plots.nelson_aalen(data, by, level=level, ax=ax),
+        ),
+        Figure(
+            "Total time on test. It bows above the diagonal if units wear out.",
+            lambda plots, ax: plots.ttt(data, by, ax=ax),
+        ),
+        paper,
+    ]
 
 
 def _show_curve(answer: Answer, key: str, curve: NonparametricEstimate) -> None:

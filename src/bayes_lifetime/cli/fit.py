@@ -1,26 +1,33 @@
-"""The `fit` command."""
+"""The `fit` and `predict` commands."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Annotated, Any
 
-import pandas as pd
+import typer
 
-from bayes_lifetime.arguments import check_choice
+import bayes_lifetime as bl
 from bayes_lifetime.cli.answer import Answer
-from bayes_lifetime.cli.fitting import MethodFlags
+from bayes_lifetime.cli.by_group import GroupFlags, fit_by_group
+from bayes_lifetime.cli.fitting import MethodFlags, route_of
 from bayes_lifetime.cli.flags import (
     DataFlags,
     Family,
     File,
     Formula,
     ModelFlags,
-    OutputFlags,
     SamplingFlags,
     family_name,
+    refuse_flags,
 )
+from bayes_lifetime.cli.output import ReportFlags, SaveFlags
 from bayes_lifetime.cli.questions import QuestionFlags
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.printing import Block, method_name
-from bayes_lifetime.reporting.tables import stacked
+from bayes_lifetime.reporting.page import Section
+from bayes_lifetime.reporting.report import USUAL_FRACTIONS, FitReport
+from bayes_lifetime.reporting.tables import fit_blocks, stacked
+
+_SCALARS = ("method", "log_likelihood", "aic", "bic", "seed", "diagnostics", "tests", "warnings")
 
 
 def fit(
@@ -33,54 +40,99 @@ def fit(
     how: MethodFlags,
     sampling: SamplingFlags,
     questions: QuestionFlags,
-    output: OutputFlags,
+    groups: GroupFlags,
+    output: SaveFlags,
 ) -> Answer:
     """Fit a model, by maximum likelihood and as a posterior.
 
     \b
     Examples:
-      bayes-lifetime fit pumps.csv --time hours --event failed --report pumps.html
+      bayes-lifetime fit pumps.csv --time hours --event failed --report out.html
       bayes-lifetime fit superalloy.csv --time kcycles --event failed \\
           --formula "log(stress)" --at stress=80,100 --quantile 0.1,0.5
       bayes-lifetime fit batteries.csv --time cycles --event failed \\
           --family cox --formula batch
+      bayes-lifetime fit parts.csv --time hours --event failed --by part
     """
-    family, routes = family_name(family), how.routes("both", statement, sampling)
+    family, routes = family_name(family), how.routes("mle" if groups.by else "both", statement, sampling)
     statement.check([family])
-    questions.check()
-    _check_interval(questions.interval, routes)
-    model = statement.state(columns.read(file), family, formula)
+    questions.check(routes)
+    if groups.by:
+        refuse_flags("with --by", report=output.report, save=output.save, fixed=how.fixed)
+        refuse_flags("with --by", chains=sampling.chains, tune=sampling.tune)
+    else:
+        refuse_flags("without --by", **vars(groups))
+    model = statement.state(columns.read(file), family, formula, is_kept=output.save is not None)
+    if groups.by:
+        return fit_by_group(model, routes, groups, how, sampling, questions)
 
-    answer, fits, asked = Answer(blocks=model._blocks()), {}, {}
+    questions.check_against(model)
+    answer, fits = Answer(blocks=model._blocks()), {}
     for route, result in how.fits(model, routes, sampling):
         if isinstance(result, str):
             answer.values[route] = None
             answer.warnings.append(f"There is no maximum-likelihood fit. {result}")
-            continue
-        fits[route], asked[result.method] = result, questions.ask(result)
-        answer.values[route] = _show_fit(answer, result, questions) | asked[result.method]
+        else:
+            fits[route], answer.values[route] = result, _show_fit(answer, result, questions)
+    if len(fits) > 1:
+        notes = bl.side_by_side(*fits.values()).attrs["notes"]
+        answer.blocks.append(Block(lines=[note for note in notes if not note.startswith("Warning from")]))
     answer.tables["summary"] = stacked({f.method: answer.values[r]["summary"] for r, f in fits.items()})
-    questions.show(answer, asked, model.data.time_label)
+    _show_predictions(answer, fits, questions, always=False)
+    answer.seed = next((fit.seed for fit in fits.values() if hasattr(fit, "seed")), None)
     return answer
 
 
-def _check_interval(interval: str | None, routes: list[str]) -> None:
-    kinds = {"mle": ("wald", "profile"), "map": ("wald",), "posterior": ("equal-tailed", "hdi")}
-    if interval is not None:
-        check_choice("interval for this method:", interval, [kind for r in routes for kind in kinds[r]])
+def predict(
+    file: Annotated[str, typer.Argument(metavar="FIT.nc", help="A fit that --save kept.")],
+    *,
+    questions: QuestionFlags,
+    output: ReportFlags,
+) -> Answer:
+    """Predict from a saved fit: by default, the B10 and median lives.
+
+    \b
+    Examples:
+      bayes-lifetime predict superalloy.nc --at stress=90,110 --quantile 0.01
+      bayes-lifetime predict pumps.nc --survival 5000 --given 3000
+    """
+    saved = bl.load(file)
+    route = route_of(saved)
+    questions.check([route])
+    questions.check_against(saved.model)
+    answer = Answer([Block(saved._title, lines=saved.model._description())], warnings=list(saved.warnings))
+    answer.values[route] = _numbers(saved, questions)
+    _show_predictions(answer, {route: saved}, questions, always=True)
+    return answer
+
+
+def _numbers(fit: Fit, questions: QuestionFlags) -> dict[str, Any]:
+    summary = fit.summary(questions.level, questions.interval_of(fit))
+    return {"summary": summary} | {name: getattr(fit, name) for name in _SCALARS if hasattr(fit, name)}
 
 
 def _show_fit(answer: Answer, fit: Fit, questions: QuestionFlags) -> dict[str, Any]:
     """Adds the fit's report to the answer, and returns its numbers."""
-    first, *rest = fit._result_blocks()
-    heading = fit._title.partition(": ")[2]
-    answer.blocks += [Block(heading[0].upper() + heading[1:], first.table, first.lines), *rest]
-    interval = questions.interval_of(fit)
-    summary: pd.DataFrame = fit.summary(questions.level, interval)
+    answer.blocks += fit_blocks(fit)
+    numbers, interval = _numbers(fit, questions), questions.interval_of(fit)
     if interval is not None or questions.level != 0.95:
         heading = (
             f"{method_name(fit.method)}: {100 * questions.level:g}% {interval or fit._intervals[0]} intervals"
         )
-        answer.blocks.append(Block(heading, summary[["estimate", "lower", "upper"]]))
-    scalars = ("method", "log_likelihood", "aic", "bic", "seed", "diagnostics", "tests", "warnings")
-    return {"summary": summary} | {name: getattr(fit, name) for name in scalars if hasattr(fit, name)}
+        answer.blocks.append(Block(heading, numbers["summary"][["estimate", "lower", "upper"]]))
+    return numbers
+
+
+def _show_predictions(
+    answer: Answer, fits: Mapping[str, Fit], questions: QuestionFlags, always: bool
+) -> None:
+    asked = {fit.method: questions.ask(fit, always) for fit in fits.values()}
+    for route, fit in fits.items():
+        answer.values[route] |= asked[fit.method]
+    blocks = questions.show(answer, asked, fit.model.data.time_label)
+    # The report's lead gives the plain quantiles itself.
+    is_plain = questions.given is None and questions.interval is None
+    if further := [block for kind, block in blocks.items() if kind != "quantile" or not is_plain]:
+        answer.sections.append(Section("Predictions", further))
+    fractions = questions.fractions or USUAL_FRACTIONS
+    answer.report = FitReport(list(fits.values()), questions.where, fractions, questions.level)

@@ -23,9 +23,14 @@ from bayes_lifetime.models.base import BaseModel
 _SAMPLERS = ("nuts", "importance")
 
 
+def route_of(fit: Fit) -> str:
+    """The fit's key in JSON."""
+    return "posterior" if fit.method in _SAMPLERS else fit.method
+
+
 @dataclass(frozen=True)
 class MethodFlags:
-    method: Annotated[Text, option(FITTING, "METHOD", "both, mle, posterior or map.")] = None
+    method: Annotated[Text, option(FITTING, "METHOD", "both, mle, posterior or map. fit does both.")] = None
     seed: Seed = None
     fixed: Annotated[Texts, option(FITTING, "NAME=VALUE", "Hold a parameter of the MLE. Repeatable.")] = None
 

@@ -1,12 +1,8 @@
 """The groups of flags that several commands share."""
 
-import os
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Annotated, Any
 
-import pandas as pd
 import typer
 
 import bayes_lifetime as bl
@@ -16,6 +12,8 @@ from bayes_lifetime.cli.wording import flag_name
 from bayes_lifetime.errors import DataError, ModelError
 from bayes_lifetime.families.base import family_names, find_family
 from bayes_lifetime.models.base import BaseModel
+from bayes_lifetime.storage.netcdf import Contents
+from bayes_lifetime.storage.statement import write_model
 
 Text = str | None
 Texts = list[str] | None
@@ -48,23 +46,19 @@ Formula = Annotated[
     Text, option(MODEL, "FORMULA", 'The covariates, such as "log(stress) + batch".', "--formula")
 ]
 Level = Annotated[float, option(QUESTIONS, "P", "The level of the intervals. Default: 0.95.")]
+Sampler = Annotated[Text, option(FITTING, "NAME", "nuts, or importance, which is quicker.")]
+Draws = Annotated[int | None, option(FITTING, "N", "Draws kept from each chain. Default: 1000.")]
 Seed = Annotated[int | None, option(FITTING, "N", "The same seed gives the same results.")]
-
-
-def given_flags(*groups: Any) -> list[str]:
-    """The flags of these groups that the user gave."""
-    return [
-        flag_name(field.name)
-        for group in groups
-        for field in fields(group)
-        if getattr(group, field.name) != field.default
-    ]
 
 
 def refuse_flags(reason: str, **values: Any) -> None:
     """A flag that would do nothing is an error."""
-    if given := [flag_name(name) for name, value in values.items() if value not in (None, False, [])]:
+    if given := [flag_name(name) for name, value in values.items() if _is_given(value)]:
         raise ModelError(f"{' and '.join(given)} cannot be used {reason}.")
+
+
+def _is_given(value: Any) -> bool:
+    return value is not None and value is not False and value != []
 
 
 @dataclass(frozen=True)
@@ -129,7 +123,13 @@ class ModelFlags:
         if set(families) == {"cox"}:
             refuse_flags("with --family cox", dispersion=self.dispersion, threshold=self.threshold)
 
-    def state(self, data: bl.Lifetimes, family: str, formula: str | None) -> BaseModel:
+    def state(self, data: bl.Lifetimes, family: str, formula: str | None, is_kept: bool = False) -> BaseModel:
+        model = self._model(data, family, formula)
+        if is_kept:  # so that a formula that cannot be saved is refused before the fitting
+            write_model(Contents(), model, has_baseline=False)
+        return model
+
+    def _model(self, data: bl.Lifetimes, family: str, formula: str | None) -> BaseModel:
         shared = {"formula": formula or "1", "group": self.group, "priors": parsing.priors(self.prior)}
         if family != "cox":
             return bl.Model(data, family, dispersion=self.dispersion, threshold=self.threshold, **shared)
@@ -145,10 +145,8 @@ def family_name(text: str | None) -> str:
 
 @dataclass(frozen=True)
 class SamplingFlags:
-    sampler: Annotated[Text, option(FITTING, "NAME", "nuts (default), or importance, which is quicker.")] = (
-        None
-    )
-    draws: Annotated[int | None, option(FITTING, "N", "Draws kept from each chain. Default: 1000.")] = None
+    sampler: Sampler = None
+    draws: Draws = None
     chains: Annotated[int | None, option(FITTING, "N", "Default: 4.")] = None
     tune: Annotated[int | None, option(FITTING, "N", "Warm-up steps. Chosen if left out.")] = None
 
@@ -158,52 +156,3 @@ class SamplingFlags:
             check_choice("sampler", self.sampler, ("nuts", "importance"))
         stated = {"method": self.sampler, "draws": self.draws, "chains": self.chains, "tune": self.tune}
         return {name: value for name, value in stated.items() if value is not None}
-
-
-@dataclass(frozen=True)
-class OutputFlags:
-    json: Annotated[bool, option(OUTPUT, None, "Print one JSON object.", "--json")] = False
-    csv: Annotated[
-        Text, option(OUTPUT, "PATH", "Write the main table to OUT.csv, or every table into a folder.")
-    ] = None
-
-    def check(self, source: str | None) -> None:
-        if self.csv is not None:
-            check_writable("--csv", self.csv, source, folder=self._is_folder)
-
-    def write_tables(self, tables: Mapping[str, pd.DataFrame]) -> None:
-        if self.csv is None or not tables:
-            return
-        path = Path(self.csv).expanduser()
-        if not self._is_folder:
-            bl.write_csv(next(iter(tables.values())), path)
-            return
-        path.mkdir(exist_ok=True)
-        for name, table in tables.items():
-            bl.write_csv(table, path / f"{name}.csv")
-
-    @property
-    def _is_folder(self) -> bool:
-        return not str(self.csv).lower().endswith(".csv")
-
-
-def check_writable(flag: str, text: str, source: str | None, folder: bool = False) -> None:
-    """Before any work is done, so that none is lost."""
-    path = Path(os.path.expanduser(text))
-    home = path if folder and path.is_dir() else path.parent
-    original = Path(os.path.expanduser(source or "-"))
-    if text in ("", "-"):
-        problem = "it takes the name of a file"
-    elif path.exists() and not (path.is_dir() if folder else path.is_file()):
-        problem = "it is not a folder, and its name does not end in .csv" if folder else "it is not a file"
-    elif not home.is_dir():
-        problem = f"there is no folder {str(home)!r}"
-    elif not os.access(home, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
-        problem = "there is no permission to write there"
-    elif path.exists() and original.exists() and path.samefile(original):
-        problem = "that would overwrite the input"
-    elif folder and original.is_file() and path.exists() and path.samefile(original.parent):
-        problem = "a table could overwrite the input, which is in that folder"
-    else:
-        return
-    raise DataError(f"{flag} cannot write to {text!r}: {problem}. Choose another path.")

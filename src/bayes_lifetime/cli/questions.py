@@ -4,18 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-import numpy as np
 import pandas as pd
 
-from bayes_lifetime.arguments import as_fractions, as_numbers, check_level
+from bayes_lifetime.arguments import as_fractions, as_numbers, check_choice, check_level
 from bayes_lifetime.cli import parsing
 from bayes_lifetime.cli.answer import Answer
 from bayes_lifetime.cli.flags import QUESTIONS, Level, Text, Texts, option
+from bayes_lifetime.errors import ModelError, unknown
 from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.printing import Block, life_name
+from bayes_lifetime.reporting.report import USUAL_FRACTIONS
 from bayes_lifetime.reporting.tables import next_to_each_other, stacked
 
-USUAL_FRACTIONS = [0.1, 0.5]
+_INTERVALS = {"mle": ("wald", "profile"), "map": ("wald",)}
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,32 @@ class QuestionFlags:
     def times(self) -> list[float]:
         return parsing.numbers("--survival", self.survival)
 
-    def check(self) -> None:
+    @property
+    def where(self) -> dict[str, list[str]] | None:
+        return parsing.covariates(self.at)
+
+    @property
+    def asks_something(self) -> bool:
+        return bool(self._names_a_table or self.at or self.given is not None)
+
+    @property
+    def _names_a_table(self) -> bool:
+        return bool(self.fractions or self.times or self.mean or self.predict)
+
+    def check_against(self, model: BaseModel) -> None:
+        """Before the fitting, so that a slip costs no time. A column that the model ignores is one."""
+        covariates = getattr(model, "_covariates", None) or model._structure.covariates
+        for name in self.where or ():
+            if model.data._table.find(name) not in covariates.names:
+                raise ModelError(
+                    f"--at takes the model's covariates. {unknown('covariate', name, covariates.names)}"
+                )
+        covariates.frame(self.where)
+
+    def check(self, routes: list[str]) -> None:
+        if self.interval is not None:
+            kinds = [kind for route in routes for kind in _INTERVALS.get(route, ("equal-tailed", "hdi"))]
+            check_choice("interval for this method:", self.interval, kinds)
         check_level(self.level)
         parsing.covariates(self.at)
         if self.fractions:
@@ -58,11 +85,10 @@ class QuestionFlags:
 
     def ask(self, fit: Fit, always: bool = False) -> dict[str, pd.DataFrame]:
         """Told only where to predict, or if `always`, it gives the B10 and median lives."""
-        shared: dict[str, Any] = {"at": parsing.covariates(self.at), "given": self.given, "level": self.level}
+        shared: dict[str, Any] = {"at": self.where, "given": self.given, "level": self.level}
         fractions, tables = self.fractions, {}
-        is_open = not (fractions or self.times or self.mean or self.predict)
-        if is_open and (always or self.at or self.given is not None):
-            fractions = USUAL_FRACTIONS
+        if not self._names_a_table and (always or self.asks_something):
+            fractions = list(USUAL_FRACTIONS)
         if fractions:
             # A Cox curve has no profile interval.
             interval = self.interval_of(fit) if hasattr(fit, "_structure") else None
@@ -75,22 +101,28 @@ class QuestionFlags:
             tables["predict"] = fit.predict(**shared)
         return tables
 
-    def show(self, answer: Answer, asked: Mapping[str, Mapping[str, pd.DataFrame]], time_label: str) -> None:
-        """`asked` holds, for the method of each fit, what `ask` gave."""
+    def heading(self, kind: str, time_label: str) -> str:
+        is_one = len(set(self.fractions)) == 1
         headings = {
-            "quantile": f"Age by which a fraction p has failed ({time_label})",
-            "survival": "Chance of outliving each time",
-            "mean": f"Mean life ({time_label})",
-            "predict": f"Predicted life of one unit ({time_label})",
+            "quantile": life_name(self.fractions[0]) if is_one else "Age by which a fraction p has failed",
+            "mean": "Mean life",
+            "predict": "Predicted life of one unit",
         }
         survived = "" if self.given is None else f", for a unit that has reached {self.given:g}"
+        return f"{headings.get(kind, 'Chance of outliving each time')} ({time_label}){survived}"
+
+    def show(
+        self, answer: Answer, asked: Mapping[str, Mapping[str, pd.DataFrame]], time_label: str
+    ) -> dict[str, Block]:
+        """`asked` holds, for the method of each fit, what `ask` gave. Returns the blocks that it adds."""
+        blocks = {}
         for kind in next(iter(asked.values())):
             tables = {method: answers[kind] for method, answers in asked.items()}
             answer.tables[kind] = stacked(tables)
-            heading = headings[kind]
             notes = dict.fromkeys(note for table in tables.values() for note in table.attrs["notes"])
-            if kind == "quantile" and len(fractions := np.unique(answer.tables[kind]["p"])) == 1:
-                heading = f"{life_name(fractions[0])} ({time_label})"
+            if kind == "quantile" and len(set(self.fractions)) == 1:
                 tables = {method: table.drop(columns="p") for method, table in tables.items()}
             spaced = next_to_each_other(tables, self.level).map("  {}".format)
-            answer.blocks.append(Block(heading + survived, spaced, list(notes)))
+            blocks[kind] = Block(self.heading(kind, time_label), spaced, list(notes))
+        answer.blocks += blocks.values()
+        return blocks

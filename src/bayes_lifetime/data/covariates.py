@@ -42,6 +42,15 @@ class Covariates:
                 unit[name] = totals.idxmax()
         return unit
 
+    @cached_property
+    def few_groups(self) -> dict[str, list[Any]] | None:
+        """The data's own combinations of covariates as an `at`, if they are up to six groups of several units."""
+        names = [name for name in self.names if name not in self.optional]
+        seen = self.data._table.frame[names].drop_duplicates()
+        if not names or len(seen) > min(6, self.data.n_units / 3):
+            return None
+        return seen.sort_values(names).to_dict("list")
+
     def frame(self, at: Any) -> pd.DataFrame:
         """`at` as checked rows. A covariate that a dict leaves out takes its typical value."""
         if at is None:

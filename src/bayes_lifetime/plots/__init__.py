@@ -5,14 +5,17 @@ Where a plot takes `fits`, that is one fit, a list of fits, or a dict from a lab
 
 from bayes_lifetime.plots.curves import cdf, cumulative_hazard, density, hazard, prior_predictive, survival
 from bayes_lifetime.plots.decisions import forecast, replacement
-from bayes_lifetime.plots.diagnostics import residuals, schoenfeld
+from bayes_lifetime.plots.diagnostics import cox_snell, residuals, schoenfeld
 from bayes_lifetime.plots.paper import probability, residual_probability
 from bayes_lifetime.plots.parameters import posterior, profile
 from bayes_lifetime.plots.percentiles import life_stress
+from bayes_lifetime.plots.ranking import comparison
 from bayes_lifetime.plots.steps import kaplan_meier, nelson_aalen, ttt, turnbull
 
 __all__ = [
     "cdf",
+    "comparison",
+    "cox_snell",
     "cumulative_hazard",
     "density",
     "forecast",

@@ -70,6 +70,9 @@ class Canvas:
         """An entry of the legend."""
         self._keys.setdefault(short(label), Line2D([], [], **style))
 
+    def band_key(self, label: str, color: str = GREY, alpha: float = 0.25) -> None:
+        self.key(label, color=color, alpha=alpha, linewidth=8, solid_capstyle="butt")
+
     def line(self, x: Any, y: Any, label: str | None = None, **style: Any) -> None:
         self.ax.plot(np.asarray(x), _finite(y), **style)
         if label is not None:
@@ -85,6 +88,10 @@ class Canvas:
     ) -> None:
         """An infinite limit runs off the plot."""
         ends = np.array([lower, upper], dtype=float)
+        if (
+            style.get("step") and ends.shape[1] > 1
+        ):  # the last step has no width, so must not stretch the axis
+            ends[:, -1] = ends[:, -2]
         if not np.isfinite(ends).any():
             return
         style = {"alpha": 0.15, "linewidth": 0, "color": color} | style
@@ -98,7 +105,7 @@ class Canvas:
             )
             self.ax.dataLim.set(limits)
         if label is not None:
-            self.key(label, color=color, alpha=1.5 * style["alpha"], linewidth=8, solid_capstyle="butt")
+            self.band_key(label, color)
 
     def censored_points(self, x: Any, lower: Any, upper: Any, status: Any) -> None:
         """Values censored as lifetimes are. A triangle points to where the true value lies."""
@@ -174,7 +181,7 @@ class Canvas:
         # Only a figure that lays itself out makes room for a legend outside the axes.
         if figure.figure.get_layout_engine() is not None:
             characters = ax.bbox.width / figure.dpi * 72 / (0.47 * rcParams["font.size"])
-            columns = max(1, min(len(self._keys), int(characters // (max(map(len, self._keys)) + 7))))
+            columns = _most_columns([len(label) + 7 for label in self._keys], characters)
             below = transforms.offset_copy(ax.transAxes, figure, y=-self._depth, units="points")
             place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
             place |= {"ncols": columns, "frameon": False, "borderaxespad": 0, "columnspacing": 1.2}
@@ -196,6 +203,13 @@ class _RoundLogTicks(ticker.Locator):
             steps = (1.0, 2.0, 5.0) if high < 1000 * low and high < 1e6 else (1.0,)
             ticks = np.asarray(ticker.LogLocator(subs=steps, numticks=8).tick_values(low, high))
         return ticks[(ticks >= low) & (ticks <= high)]
+
+
+def _most_columns(widths: list[int], room: float) -> int:
+    def needed(columns: int) -> int:
+        return sum(part.max() for part in np.array_split(widths, columns))
+
+    return max((n for n in range(1, len(widths) + 1) if needed(n) <= room), default=1)
 
 
 def plain_number(value: float) -> str:

@@ -7,14 +7,13 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from bayes_lifetime.arguments import Floats, as_numbers, check_level
-from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.errors import ModelError, silenced
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.nonparametric.estimate import NonparametricEstimate
 from bayes_lifetime.plots.canvas import GREY, INK, Canvas, percent
-from bayes_lifetime.plots.scene import Curve, Scene, ages_seen, has_positive_times, is_cox, rows_like
+from bayes_lifetime.plots.scene import Curve, Scene, ages_seen, has_positive_times, is_cox
 from bayes_lifetime.plots.steps import (
     MOST_STEPS,
     Y_LABELS,
@@ -169,9 +168,7 @@ def _curves(
         if inner is not None:
             middle = curve.fit.survival(grid, curve.at, given=given, level=inner)
             canvas.band(grid, middle["lower"], middle["upper"], color, alpha=0.2)
-            canvas.key(
-                f"{percent(inner)} interval", color=GREY, alpha=0.6, linewidth=8, solid_capstyle="butt"
-            )
+            canvas.band_key(f"{percent(inner)} interval", alpha=0.6)
 
     parts = [(scene.label(row), color, part) for row, color, part in scene.observed()]
     is_pooled = not parts or (at is None and len(scene.conditions) == 1 and len(parts[0][2]) < len(data))
@@ -219,8 +216,7 @@ def _grid(curve: Curve, kind: str, start: float, end: float, given: float | None
     """The ages at which to draw a curve."""
     fit = curve.fit
     if is_cox(fit):  # whose baseline ends with the data
-        data: Lifetimes = fit.model.data
-        data = data._take(rows_like(data, {name: curve.at[name] for name in fit.model._strata}))
+        data = curve.stratum()
         end = min(end, ages_seen(data).max(initial=start))
         if isinstance(fit, CoxFit):
             steps = np.unique(data.lower[data.is_exact & (data.lower > start) & (data.lower < end)])

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from bayes_lifetime.decisions.replacement import Replacement
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.plots.canvas import INK, Canvas, colour, percent
-from bayes_lifetime.plots.scene import describe
+from bayes_lifetime.printing import describe_values
 
 
 def forecast(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
@@ -64,6 +64,6 @@ def replacement(policy: Replacement, *, ax: Axes | None = None) -> Axes:
     )
     canvas.ax.set(xlim=(0, curve["age"].max()), ylim=(0, top))
     verdict = "" if np.isfinite(policy.age) else "Replacing early does not pay"
-    title = verdict or (f"At {describe(policy.at.to_dict('records')[0])}" if policy.at.size else "")
+    title = verdict or (f"At {describe_values(policy.at.to_dict('records')[0])}" if policy.at.size else "")
     unit = f" ({curve.attrs['time_label']})" if "time_label" in curve.attrs else ""
     return canvas.finish(f"Replacement age{unit}", "Cost per unit of time", title)

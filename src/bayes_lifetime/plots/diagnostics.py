@@ -6,14 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayes_lifetime.arguments import Floats, check_choice
+from bayes_lifetime.checks.envelope import cox_snell_envelope
 from bayes_lifetime.checks.residuals import check_fit, evenly
 from bayes_lifetime.checks.residuals import residuals as residuals_of
 from bayes_lifetime.errors import ModelError, silenced
 from bayes_lifetime.families.base import Family
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
-from bayes_lifetime.plots.canvas import GREY, Canvas, colour, short
+from bayes_lifetime.plots.canvas import GREY, Canvas, colour, percent, short
 from bayes_lifetime.plots.scene import has_positive_times, is_cox
+from bayes_lifetime.plots.steps import thinned
 
 _MOST_ROWS = 3000
 _NAMES = {"cox_snell": "Cox-Snell", "modified_cox_snell": "Modified Cox-Snell"}
@@ -56,6 +58,25 @@ def residuals(
     canvas.key("Expected median" if kind in centres else "Expected", **style)
     title = f"{len(rows):,} of {len(data):,} rows" if len(rows) < len(data) else ""
     return canvas.finish(label, f"{_NAMES.get(kind, kind.capitalize())} residual", title)
+
+
+def cox_snell(fit: Fit, *, level: float = 0.95, seed: int | None = 0, ax: Axes | None = None) -> Axes:
+    """The Cox-Snell residuals against Exp(1), in the envelope that the model predicts for them.
+
+    Args:
+        fit: Any fit. The numbers are those of `bl.cox_snell_envelope`.
+        level: Of the envelope, point by point.
+        seed: Of its replicates.
+        ax: Where to draw; by default a new figure.
+    """
+    table = cox_snell_envelope(fit, level=level, seed=seed)
+    # The last points are the sparse and telling ones.
+    table = table.iloc[np.union1d(thinned(np.arange(len(table)), _MOST_ROWS), np.arange(len(table))[-200:])]
+    canvas, x = Canvas(ax), table["theoretical"]
+    canvas.points(x, table["residual"], "Failures")
+    canvas.line([0, x.max()], [0, x.max()], "Exp(1)", color=colour(0))
+    canvas.band(x, table["lower"], table["upper"], colour(0), f"{percent(level)} envelope")
+    return canvas.finish("Exp(1) quantile", "Cox-Snell residual")
 
 
 def schoenfeld(fit: Fit, coefficient: str | None = None, *, ax: Axes | None = None) -> Axes:

@@ -17,7 +17,7 @@ from bayes_lifetime.families.location_scale import LocationScale
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.plots.canvas import INK, Canvas, colour, marker, percent
-from bayes_lifetime.plots.scene import Scene, ages_seen, family_title, is_cox, rows_like
+from bayes_lifetime.plots.scene import Curve, Scene, ages_seen, family_title, is_cox
 from bayes_lifetime.plots.steps import thinned
 
 Paper = type[LocationScale]
@@ -67,15 +67,17 @@ def probability(
     if sum(map(len, fractions)):
         canvas.key("Failures", color=INK, marker="o", markersize=4.5, linestyle="none")
     low, high = _fraction_limits(sheet, np.concatenate([[], *fractions]))
-    for curve in scene.curves():
-        grid = _grid(curve.fit, curve.at, sheet, ages, low, high)
+    curves = list(scene.curves())
+    shared = _grid(curves, sheet, ages, low, high)
+    for curve in curves:
+        grid = _cox_grid(curve, sheet) if is_cox(curve.fit) else shared
         table = curve.fit.cdf(grid, curve.at, level=level)
         estimate, lower, upper = (np.clip(table[c], _EDGE, 1 - _EDGE) for c in ("estimate", "lower", "upper"))
         is_steps = isinstance(curve.fit, CoxFit)
         canvas.line(grid, estimate, drawstyle="steps-post" if is_steps else "default", **curve.style)
         canvas.band(grid, lower, upper, curve.style["color"], step="post" if is_steps else None)
     canvas.ax.set_ylim(low, high)
-    canvas.ax.margins(x=0)
+    canvas.ax.set_xlim(shared[0], shared[-1])
     title = "; ".join(filter(None, [_title(sheet), scene.title.replace("At", "at", 1)]))
     return canvas.finish(scene.data.time_label, "Percent failed", title)
 
@@ -119,7 +121,7 @@ def residual_probability(
     rank = np.clip(failed * (n + 1 / 4) + 3 / 8, 1, n)
     ends = (residual(-np.log1p(-betaincinv(rank, n + 1 - rank, p))) for p in (tail, 1 - tail))
     canvas.ax.fill_betweenx(failed, *ends, color=colour(0), alpha=0.15, linewidth=0)
-    canvas.key(f"{percent(level)} band", color=colour(0), alpha=0.22, linewidth=8, solid_capstyle="butt")
+    canvas.band_key(f"{percent(level)} band", colour(0))
     canvas.ax.set_ylim(*limits)
     name = "Standardized residual" if kind == "standardized" else "Cox-Snell residual"
     return canvas.finish(name, "Percent failed", _title(sheet))
@@ -196,20 +198,23 @@ class _PercentTicks(ticker.Locator):
         return sorted(kept)
 
 
-def _grid(fit: Fit, at: dict[str, Any], sheet: Paper, ages: Floats, low: float, high: float) -> Floats:
-    """Ages that cover the data, and the fitted line from the bottom of the paper to its top."""
-    space: Any = np.geomspace if sheet.positive_times else np.linspace
-    if is_cox(fit):
-        data = fit.model.data
-        data = data._take(rows_like(data, {name: at[name] for name in fit.model._strata}))
-        ages = np.unique(_ages_for(sheet, data))
-        return thinned(ages, 300) if isinstance(fit, CoxFit) else space(ages[0], ages[-1], 200)
+def _grid(curves: list[Curve], sheet: Paper, ages: Floats, low: float, high: float) -> Floats:
+    """Ages that cover the data, and the fitted lines from the bottom of the paper to its top."""
     with silenced():
-        ends = fit.quantile([low, high], at)["estimate"].to_numpy()
-    ends = ends[np.isfinite(ends) & ((ends > 0) | (not sheet.positive_times))]
-    if sheet.positive_times:
-        ends = ends if at else np.clip(ends, ages.min() / 10, ages.max() * 10)
-        first, last = ages.min() / 1.15, ages.max() * 1.15
-    else:
-        first, last = ages.min() - 0.05 * np.ptp(ages), ages.max() + 0.05 * np.ptp(ages)
-    return space(ends.min(initial=first), ends.max(initial=last), 200)
+        tables = [curve.fit.quantile([low, high], curve.at) for curve in curves if not is_cox(curve.fit)]
+    ends = np.concatenate([[], *(table["estimate"] for table in tables)])
+    ends = ends[np.isfinite(ends)]
+    if not sheet.positive_times:
+        margin = 0.05 * (np.ptp(ages) or 1)
+        return np.linspace(ends.min(initial=ages.min() - margin), ends.max(initial=ages.max() + margin), 300)
+    reach = 1e6 if any(curve.at for curve in curves) else 10
+    ends = np.clip(ends[ends > 0], ages.min() / reach, ages.max() * reach)
+    return np.geomspace(ends.min(initial=ages.min() / 1.15), ends.max(initial=ages.max() * 1.15), 300)
+
+
+def _cox_grid(curve: Curve, sheet: Paper) -> Floats:
+    """A Cox baseline ends with the data."""
+    ages = np.unique(_ages_for(sheet, curve.stratum()))
+    if isinstance(curve.fit, CoxFit):
+        return thinned(ages, 300)
+    return np.unique(np.clip(np.append(np.geomspace(ages[0], ages[-1], 200), ages[-1]), ages[0], ages[-1]))

@@ -51,7 +51,7 @@ def profile(
     ends = np.clip([lower, upper], table["value"].min(), table["value"].max())
     canvas.ax.axvspan(*ends, color=GREY, alpha=0.15, linewidth=0)
     label = f"{percent(level)}: {lower:.4g} to {upper:.4g}"
-    canvas.key(label, color=GREY, alpha=0.3, linewidth=8, solid_capstyle="butt")
+    canvas.band_key(label)
     canvas.ax.ticklabel_format(axis="y", useOffset=False)
     return canvas.finish(name, "Profile log-likelihood")
 
@@ -85,7 +85,7 @@ def posterior(fits: Any, parameter: str | None = None, *, prior: bool = True, ax
         if isinstance(fit, Posterior):
             draws = _on_scale(fit, name, forward)
             densities[label] = _smoothed(draws), style
-            ends += list(np.quantile(draws, [0.001, 0.997]))
+            ends += list(np.quantile(draws, [0.0005, 0.999]))
             continue
         assert isinstance(fit, ClassicalFit)
         estimate, se = (values[fit._names.index(name)] for values in (fit._estimate, fit._se))

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from bayes_lifetime.arguments import as_fractions, as_numbers, check_choice, check_level
 from bayes_lifetime.errors import ModelError, silenced
-from bayes_lifetime.plots.canvas import GREY, INK, Canvas, colour, dashes, marker, percent
-from bayes_lifetime.plots.scene import describe, has_positive_times, labelled
-from bayes_lifetime.printing import life_name
+from bayes_lifetime.plots.canvas import INK, Canvas, colour, dashes, marker, percent
+from bayes_lifetime.plots.scene import has_positive_times, labelled
+from bayes_lifetime.printing import describe_values, life_name
 
 
 def life_stress(
@@ -75,9 +75,9 @@ def life_stress(
     for j in np.argsort(-fractions):
         canvas.key(life_name(fractions[j]), color=colour(j))
     if is_number:
-        canvas.key(f"{percent(level)} interval", color=GREY, alpha=0.3, linewidth=8, solid_capstyle="butt")
+        canvas.band_key(f"{percent(level)} interval")
     canvas.censored_points(x, data.lower, data.upper, data.status)
-    return canvas.finish(name, data.time_label, (others and f"Curves at {describe(others)}") or "")
+    return canvas.finish(name, data.time_label, (others and f"Curves at {describe_values(others)}") or "")
 
 
 def _error_bars(canvas: Canvas, x: np.ndarray, rows: pd.DataFrame, color: str, symbol: str) -> None:

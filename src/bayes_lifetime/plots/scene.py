@@ -10,10 +10,8 @@ import pandas as pd
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.fits.base import Fit
-from bayes_lifetime.plots.canvas import GREY, INK, MOST_CURVES, Canvas, colour, dashes, percent, short
-from bayes_lifetime.printing import method_name
-
-_MOST_NATURAL_CONDITIONS = 6
+from bayes_lifetime.plots.canvas import INK, MOST_CURVES, Canvas, colour, dashes, percent
+from bayes_lifetime.printing import describe_values, method_name
 
 
 def labelled(fits: Any) -> dict[str, Fit]:
@@ -53,25 +51,6 @@ def ages_seen(data: Lifetimes) -> np.ndarray:
     return ages[np.isfinite(ages)]
 
 
-def describe(values: Mapping[Any, Any]) -> str:
-    return ", ".join(
-        f"{short(name, 24)} = {f'{value:.5g}' if isinstance(value, float) else value}"
-        for name, value in values.items()
-    )
-
-
-def natural_conditions(fit: Fit) -> pd.DataFrame | None:
-    """The combinations of covariates in the data, if they are a few groups of several units each."""
-    covariates, data = fit._covariates, fit.model.data
-    names = [name for name in covariates.names if name not in covariates.optional]
-    if not names:
-        return None
-    seen = data._table.frame[names].drop_duplicates()
-    if len(seen) > min(_MOST_NATURAL_CONDITIONS, data.n_units / 3):
-        return None
-    return seen.sort_values(names)
-
-
 @dataclass(frozen=True, eq=False)
 class Curve:
     """One fit at one row of covariates."""
@@ -79,6 +58,11 @@ class Curve:
     fit: Fit
     at: dict[str, Any]
     style: dict[str, Any]
+
+    def stratum(self) -> Lifetimes:
+        """Of a Cox fit: the units on which this curve's baseline rests."""
+        data: Lifetimes = self.fit.model.data
+        return data._take(rows_like(data, {name: self.at[name] for name in self.fit.model._strata}))
 
 
 class Scene:
@@ -91,8 +75,7 @@ class Scene:
         self.fits = labelled(fits)
         self.data: Lifetimes = next(iter(self.fits.values())).model.data
         richest = sorted(self.fits.values(), key=lambda fit: -len(fit._covariates.names))
-        if at is None and (natural := natural_conditions(richest[0])) is not None:
-            at = natural.to_dict("list")
+        at = richest[0]._covariates.few_groups if at is None else at
         frame = pd.concat([fit._covariates.frame(at) for fit in richest], axis=1)
         frame = frame.loc[:, ~frame.columns.duplicated()]
         self.conditions = frame.drop_duplicates().reset_index(drop=True) if frame.size else frame.iloc[:1]
@@ -106,11 +89,13 @@ class Scene:
     @property
     def title(self) -> str:
         """The covariates that all curves share."""
-        shared = describe({n: self.conditions[n].iloc[0] for n in self.conditions if n not in self._varying})
+        shared = describe_values(
+            {n: self.conditions[n].iloc[0] for n in self.conditions if n not in self._varying}
+        )
         return shared and f"At {shared}"
 
     def label(self, row: int) -> str:
-        return describe({name: self.conditions[name].iloc[row] for name in self._varying})
+        return describe_values({name: self.conditions[name].iloc[row] for name in self._varying})
 
     def at(self, fit: Fit, row: int) -> dict[str, Any]:
         return {n: self.conditions[n].iloc[row] for n in fit._covariates.names if n in self.conditions}
@@ -129,9 +114,7 @@ class Scene:
         for i, label in enumerate(self.fits):
             canvas.key(label, color=INK if self._varying else colour(i), linestyle=dashes(i))
         if level is not None:
-            canvas.key(
-                f"{percent(level)} interval", color=GREY, alpha=0.3, linewidth=8, solid_capstyle="butt"
-            )
+            canvas.band_key(f"{percent(level)} interval")
 
     def observed(self) -> list[tuple[int, str, Lifetimes]]:
         """For each condition that occurs in the data: its row, its colour and its units."""

@@ -98,7 +98,7 @@ def _by_group(
         style = {"color": colour(i), "linestyle": dashes(i // 7)}
         canvas.key(label or estimate.name, **style)
         draw_steps(canvas, estimate, kind, start, None, level, **style)
-    canvas.key(f"{percent(level)} interval", color=GREY, alpha=0.3, linewidth=8, solid_capstyle="butt")
+    canvas.band_key(f"{percent(level)} interval")
     frame_curves(canvas, kind, start, ages_seen(data).max())
     if at_risk:
         draw_at_risk(canvas, [(label, colour(i), part) for i, (label, part) in enumerate(parts.items())])

@@ -2,12 +2,12 @@
 
 import re
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from bayes_lifetime.errors import DataError
+from bayes_lifetime.writing import write_bytes
 
 # Where a formula could start: in some countries a spreadsheet also starts a cell after a semicolon.
 _FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"\x00\ufeff]*[=+\-@＝＋－＠])|^(?=[\t\r])""")
@@ -34,12 +34,13 @@ def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
     is_numbering = table.index.names == [None] and table.index.equals(pd.RangeIndex(len(table)))
     text = safe.to_csv(index=not is_numbering, lineterminator="\r\n")
     # Without a byte-order mark, Excel reads accents in the computer's own code page.
-    Path(path).write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
+    write_bytes(path, text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
 
 
 def _labels(labels: pd.Index) -> pd.Index:
     levels = [pd.Index(labels.get_level_values(i), dtype=object).map(_inert) for i in range(labels.nlevels)]
-    return pd.MultiIndex.from_arrays(levels, names=[_inert(name) for name in labels.names])
+    names = [_inert(name) for name in labels.names]
+    return levels[0].rename(names[0]) if len(levels) == 1 else pd.MultiIndex.from_arrays(levels, names=names)
 
 
 def _inert(value: Any) -> Any:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.errors import free_label
-from bayes_lifetime.fits.base import ESTIMATE_COLUMNS
-from bayes_lifetime.printing import format_number, method_name
+from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Fit
+from bayes_lifetime.printing import Block, format_number, method_name
 
 
 def has_risk_sets(data: Lifetimes) -> bool:
@@ -23,6 +23,13 @@ def data_summary(data: Lifetimes) -> list[str]:
         f"{data.n_units:,} units in {len(data):,} rows, of which {data.n_failures:,} failed: {kinds}.",
         f"Ages run from {ages.min():g} to {ages.max():g} ({data.time_label}).",
     ]
+
+
+def fit_blocks(fit: Fit) -> list[Block]:
+    """A fit's own report, headed by its method and without what it shares with the model's other fits."""
+    first, *rest = fit._result_blocks()
+    heading = fit._title.partition(": ")[2]
+    return [Block(heading[0].upper() + heading[1:], first.table, first.lines), *rest]
 
 
 def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -1,0 +1,147 @@
+"""`fit --by`: one fit for each part number."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import pandas as pd
+
+import bayes_lifetime as bl
+from bayes_lifetime.arguments import check_seed, check_whole
+from bayes_lifetime.cli.answer import Answer
+from bayes_lifetime.cli.fitting import MethodFlags
+from bayes_lifetime.cli.flags import SamplingFlags, Text, Texts, option, refuse_flags
+from bayes_lifetime.cli.questions import QuestionFlags
+from bayes_lifetime.errors import LifetimeError, ModelError, free_label, listing, silenced
+from bayes_lifetime.models.base import BaseModel
+from bayes_lifetime.models.many import GroupFits
+from bayes_lifetime.printing import Block, method_name
+from bayes_lifetime.reporting.tables import stacked
+
+_PANEL = "One fit for each group"
+_MOST_WARNINGS = 10
+
+
+@dataclass(frozen=True)
+class GroupFlags:
+    by: Annotated[Texts, option(_PANEL, "COLUMN", "Fit each level on its own; by default, by mle.")] = None
+    workers: Annotated[int | None, option(_PANEL, "N", "Local processes. Chosen if left out.")] = None
+    scheduler: Annotated[Text, option(_PANEL, "ADDRESS", "Run on the Dask cluster at this address.")] = None
+
+    @property
+    def executor(self) -> Any:
+        if self.scheduler is not None:
+            refuse_flags("with --scheduler", workers=self.workers)
+        return self.scheduler if self.workers is None else check_whole("--workers", self.workers, 1)
+
+
+def fit_by_group(
+    model: BaseModel,
+    routes: list[str],
+    groups: GroupFlags,
+    how: MethodFlags,
+    sampling: SamplingFlags,
+    questions: QuestionFlags,
+) -> Answer:
+    if routes == ["map"]:
+        raise ModelError("--by takes --method mle, posterior or both; not map.")
+    questions.check_against(model)
+    answer, seed = Answer(model._blocks()), check_seed(how.seed)
+    everything: dict[str, dict[str, pd.DataFrame]] = {}
+    for route in routes:
+        method = "mle" if route == "mle" else how.sampler(sampling, "importance")
+        draws = {} if sampling.draws is None else {"draws": sampling.draws}
+        with silenced():  # each group's warnings are passed on under its name
+            result = bl.fit_groups(
+                model, groups.by or [], method=method, executor=groups.executor, seed=seed, **draws
+            )
+            said = {level: list(messages) for level, messages in result.warnings.items()}
+            tables = {"summary": _summaries(result, questions)} | _predictions(result, questions, said)
+        _show(answer, route, result, tables, said, questions)
+        for kind, table in tables.items():
+            everything.setdefault(kind, {})[method] = table
+    answer.values["by"] = list(result.by)
+    answer.tables = {kind: stacked(tables) for kind, tables in everything.items()}
+    if not len(answer.tables["summary"]):
+        answer.failure = "No group could be fitted."
+    return answer
+
+
+def _summaries(result: GroupFits, questions: QuestionFlags) -> pd.DataFrame:
+    if not result.fits or (questions.level == 0.95 and questions.interval is None):
+        return result.table
+    tables = {
+        level: fit.summary(questions.level, questions.interval_of(fit)).reset_index()
+        for level, fit in result.fits.items()
+    }
+    return _labelled(result, tables)
+
+
+def _predictions(
+    result: GroupFits, questions: QuestionFlags, said: dict[Any, list[str]]
+) -> dict[str, pd.DataFrame]:
+    """Adds to `said` what is to be known about a group's predictions."""
+    found: dict[str, dict[Any, pd.DataFrame]] = {}
+    for level, fit in result.fits.items() if questions.asks_something else ():
+        try:
+            for kind, table in questions.ask(fit).items():
+                found.setdefault(kind, {})[level] = table
+                said.setdefault(level, []).extend(table.attrs["notes"])
+        except LifetimeError as error:
+            said.setdefault(level, []).append(f"No prediction: {error}")
+    return {kind: _labelled(result, tables) for kind, tables in found.items()}
+
+
+def _labelled(result: GroupFits, tables: dict[Any, pd.DataFrame]) -> pd.DataFrame:
+    whole = pd.concat(tables.values(), ignore_index=True)
+    levels = [_as_tuple(level) for level, table in tables.items() for _ in range(len(table))]
+    names = [free_label(name, whole.columns, result.by) for name in result.by]
+    return pd.concat([pd.DataFrame(levels, columns=names), whole], axis=1)
+
+
+def _as_tuple(level: Any) -> tuple[Any, ...]:
+    return level if isinstance(level, tuple) else (level,)
+
+
+def _name(level: Any) -> str:
+    return ", ".join(map(str, _as_tuple(level)))
+
+
+def _show(
+    answer: Answer,
+    route: str,
+    result: GroupFits,
+    tables: dict[str, pd.DataFrame],
+    said: dict[Any, list[str]],
+    questions: QuestionFlags,
+) -> None:
+    failures = {_name(level): reason for level, reason in result.failures.items()}
+    warned = {_name(level): list(dict.fromkeys(messages)) for level, messages in said.items() if messages}
+    seed = {} if route == "mle" else {"seed": result.seed}
+    answer.values[route] = {
+        "method": result.method,
+        **seed,
+        **tables,
+        "failures": failures,
+        "warnings": warned,
+    }
+
+    label, total = method_name(result.method), len(result.fits) + len(failures)
+    counts = f"{len(result.fits):,} of {total:,} groups were fitted." + f" Seed {result.seed}." * bool(seed)
+    summary = tables["summary"].dropna(axis=1, how="all")
+    answer.blocks.append(Block(f"{label} by {', '.join(result.by)}", summary, [counts]))
+    for kind in list(tables)[1:]:
+        time_label = next(iter(result.fits.values())).model.data.time_label
+        answer.blocks.append(Block(f"{label}: {questions.heading(kind, time_label)}", tables[kind]))
+    if failures:
+        answer.blocks.append(
+            Block("Not fitted", lines=[f"- {name}: {why}" for name, why in failures.items()])
+        )
+        answer.warnings.append(f"{len(failures):,} of {total:,} groups have no {label}: {listing(failures)}.")
+    answer.warnings += result.notes
+    answer.warnings += [
+        f"{name}: {' '.join(messages)}" for name, messages in list(warned.items())[:_MOST_WARNINGS]
+    ]
+    if len(warned) > _MOST_WARNINGS:
+        answer.warnings.append(
+            f"{len(warned) - _MOST_WARNINGS:,} more groups have warnings. --json gives them all."
+        )

@@ -1,0 +1,131 @@
+"""The `compare` command."""
+
+from itertools import product
+from typing import Annotated
+
+import pandas as pd
+
+import bayes_lifetime as bl
+from bayes_lifetime.arguments import check_choice, check_seed
+from bayes_lifetime.cli import parsing
+from bayes_lifetime.cli.answer import Answer
+from bayes_lifetime.cli.flags import (
+    FITTING,
+    MODEL,
+    DataFlags,
+    Draws,
+    File,
+    ModelFlags,
+    Sampler,
+    SamplingFlags,
+    Seed,
+    Text,
+    Texts,
+    family_name,
+    option,
+    refuse_flags,
+)
+from bayes_lifetime.cli.output import ReportFlags
+from bayes_lifetime.errors import LifetimeError, listing
+from bayes_lifetime.printing import Block
+from bayes_lifetime.reporting.page import Figure, Section
+from bayes_lifetime.reporting.tables import data_summary
+
+_USUAL_FAMILIES = ["exponential", "weibull", "lognormal", "loglogistic"]
+_HEADINGS = {
+    "parameters": "Parameters",
+    "log_likelihood": "Log-lik.",
+    "aic": "AIC",
+    "bic": "BIC",
+    "elpd_waic": "WAIC",
+    "elpd_loo": "LOO",
+    "elpd_diff": "From best",
+    "se_diff": "Its SE",
+    "stacking_weight": "Weight",
+}
+
+
+def compare(
+    file: File,
+    columns: DataFlags,
+    family: Annotated[
+        Texts,
+        option(MODEL, "NAMES", f"Default: {', '.join(_USUAL_FAMILIES)}.", "--family", "--families"),
+    ] = None,
+    formula: Annotated[Texts, option(MODEL, "FORMULA", "Repeat it to try each with each family.")] = None,
+    *,
+    statement: ModelFlags,
+    method: Annotated[
+        Text, option(FITTING, "METHOD", "both (default), or mle for AIC and BIC alone.")
+    ] = None,
+    seed: Seed = None,
+    sampler: Sampler = None,
+    draws: Draws = None,
+    refit: Annotated[
+        bool, option(FITTING, None, "Refit for units where LOO is unreliable.", "--refit")
+    ] = False,
+    output: ReportFlags,
+) -> Answer:
+    """Rank families and formulas by AIC, BIC, WAIC and LOO.
+
+    \b
+    Examples:
+      bayes-lifetime compare simulated_pots.csv --time years --event failed \\
+          --family weibull,gompertz,gompertz_makeham
+      bayes-lifetime compare superalloy.csv --time kcycles --event failed \\
+          --family weibull --formula "log(stress)" --formula stress
+    """
+    check_choice("method", method or "both", ("both", "mle", "posterior", "nuts", "importance"))
+    if method == "mle":
+        refuse_flags("with --method mle", sampler=sampler, draws=draws, refit=refit, prior=statement.prior)
+    if method in ("nuts", "importance"):
+        refuse_flags(f"with --method {method}, which names the sampler", sampler=sampler)
+        sampler = method
+    options, seed = SamplingFlags(sampler, draws).keywords(), check_seed(seed)
+    families = list(dict.fromkeys(map(family_name, parsing.items(family)))) or _USUAL_FAMILIES
+    formulas = list(dict.fromkeys(formula or ["1"]))
+    statement.check(families)
+
+    data, models, refused = columns.read(file), {}, {}
+    for kind, terms in product(families, formulas):
+        name = kind if len(formulas) == 1 else f"{kind}: {terms}"
+        try:
+            models[name] = statement.state(data, kind, terms)
+        except LifetimeError as error:
+            refused[name] = error
+    if not models:
+        raise next(iter(refused.values()))
+    ranked = bl.compare(models, sample=method != "mle", seed=seed, refit=refit, **options)
+    table = pd.DataFrame(ranked).reindex(pd.Index([*ranked.index, *refused], name="model"))
+    table.loc[list(refused), "note"] = [f"Not fitted: {error}" for error in refused.values()]
+
+    answer = Answer(title="Comparison of models", seed=None if method == "mle" else seed)
+    answer.add("models", table)
+    answer.values |= {"verdict": ranked.verdict, "seed": answer.seed}
+    used = next(iter(models.values())).data
+    shared = [f"Formula: {formulas[0]}"] * (len(formulas) == 1)
+    about = Block("Data", lines=[*data_summary(used), *shared])
+    verdict, scores = Block(lines=ranked.attrs["notes"]), _scores(table, answer.seed)
+    notes = Block("Notes", lines=[f"- {name}: {note}" for name, note in table["note"].items() if note])
+    answer.blocks = [about, scores, verdict, *([notes] if notes.lines else [])]
+    figure = Figure("Further right is better.", lambda plots, ax: plots.comparison(table, ax=ax))
+    answer.sections = [
+        Section("The answer", [verdict]),
+        Section("Scores", [scores, *answer.blocks[3:], about], [figure]),
+    ]
+    unscored = table.index[table["aic"].isna() & table["elpd_loo"].isna()]
+    if len(unscored) == len(table):
+        answer.failure = "No model could be scored: see the notes."
+    elif len(unscored):
+        answer.warnings.append(f"{listing(unscored)} could not be scored: see the notes.")
+    return answer
+
+
+def _scores(table: pd.DataFrame, seed: int | None) -> Block:
+    shown = table[list(_HEADINGS)].dropna(axis=1, how="all").rename(columns=_HEADINGS)
+    for name in shown.columns[1:]:
+        shown[name] = shown[name].map(lambda value: "" if pd.isna(value) else f"{value:.2f}")
+    legend = "Lower AIC and BIC are better."
+    if seed is not None:
+        legend += f" WAIC and LOO are elpd, so higher is better; the weights are for stacking. Seed {seed}."
+    return Block("Models, best first", shown, [legend])

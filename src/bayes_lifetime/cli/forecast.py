@@ -1,0 +1,187 @@
+"""The `forecast` command."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+import bayes_lifetime as bl
+from bayes_lifetime.arguments import check_level, check_seed, check_whole
+from bayes_lifetime.cli import parsing
+from bayes_lifetime.cli.answer import Answer
+from bayes_lifetime.cli.fitting import MethodFlags, route_of
+from bayes_lifetime.cli.flags import (
+    QUESTIONS,
+    DataFlags,
+    Family,
+    Formula,
+    Level,
+    ModelFlags,
+    SamplingFlags,
+    Text,
+    Texts,
+    family_name,
+    option,
+    refuse_flags,
+)
+from bayes_lifetime.cli.output import SaveFlags
+from bayes_lifetime.data.table import as_table
+from bayes_lifetime.errors import DataError, ModelError, free_label
+from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.printing import Block, method_name
+from bayes_lifetime.reporting.page import Figure, Section
+from bayes_lifetime.reporting.report import FitReport
+from bayes_lifetime.reporting.tables import stacked
+
+_PLOTTED_HORIZONS = 11
+
+
+def forecast(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A data file, or a fit that --save kept.")],
+    horizon: Annotated[
+        Texts, option(QUESTIONS, "TIMES", "How far ahead, such as 6,12. Required.", "--horizon", "--horizons")
+    ] = None,
+    fleet: Annotated[Text, option(QUESTIONS, "FILE", "The units in service. Default: the survivors.")] = None,
+    age: Annotated[
+        Text, option(QUESTIONS, "COLUMN", "The fleet's ages, if all its units are running.")
+    ] = None,
+    top: Annotated[
+        int | None, option(QUESTIONS, "N", "List the N riskiest rows, at the longest horizon.")
+    ] = None,
+    level: Level = 0.95,
+    *,
+    columns: DataFlags,
+    family: Family = None,
+    formula: Formula = None,
+    statement: ModelFlags,
+    how: MethodFlags,
+    sampling: SamplingFlags,
+    output: SaveFlags,
+) -> Answer:
+    """Forecast how many of the running units fail within each horizon.
+
+    It uses the posterior, unless --method says otherwise.
+
+    \b
+    Examples:
+      bayes-lifetime forecast pumps.csv --time hours --event failed --horizon 500
+      bayes-lifetime forecast pumps.nc --fleet site.csv --age hours \\
+          --horizon 500,1000 --top 10
+    """
+    horizons, seed = parsing.numbers("--horizon", horizon), check_seed(how.seed)
+    if not horizons or not min(horizons) >= 0:
+        raise ModelError("Say how far ahead to forecast, in the data's units of time: --horizon 6,12.")
+    check_level(level)
+    check_whole("--top", 1 if top is None else top, 1)
+    if fleet is None:
+        refuse_flags("without --fleet", age=age)
+    elif fleet == file == "-":
+        raise DataError("Only one of FILE and --fleet can be standard input.")
+
+    answer = Answer(seed=seed)
+    if _is_saved_fit(file):
+        chosen = {"family": family, "formula": formula, "method": how.method, "fixed": how.fixed}
+        refuse_flags("with a saved fit", **chosen, **vars(statement), **vars(sampling))
+        if fleet is None:
+            refuse_flags("with a saved fit, unless there is a --fleet to read", **vars(columns))
+        fits = [bl.load(file)]
+        answer.warnings += fits[0].warnings
+        units = None if fleet is None else _read_fleet(fleet, _as_fitted(columns, fits[0], age), age)
+    else:
+        family, routes = family_name(family), how.routes("posterior", statement, sampling)
+        statement.check([family])
+        model = statement.state(columns.read(file), family, formula, is_kept=output.save is not None)
+        # A sheet or an encoding is the data file's own.
+        units = None if fleet is None else _read_fleet(fleet, _for_fleet(columns, age), age)
+        results = [result for _, result in replace(how, seed=seed).fits(model, routes, sampling)]
+        answer.warnings += [f"There is no maximum-likelihood fit. {r}" for r in results if isinstance(r, str)]
+        fits = [result for result in results if not isinstance(result, str)]
+
+    answer.blocks = fits[0].model._blocks()
+    _show(answer, fits, horizons, units, top, level, seed)
+    answer.report = FitReport(fits, level=level)
+    return answer
+
+
+def _is_saved_fit(file: str) -> bool:
+    path = Path(file).expanduser()
+    if path.suffix.lower() == ".nc" or not path.is_file():  # a pipe can be read only once
+        return path.suffix.lower() == ".nc"
+    with path.open("rb") as opened:
+        return opened.read(4) == b"\x89HDF"
+
+
+def _for_fleet(columns: DataFlags, age: str | None) -> DataFlags:
+    return (
+        replace(columns, sheet=None, encoding=None) if age is None else DataFlags(time_unit=columns.time_unit)
+    )
+
+
+def _as_fitted(columns: DataFlags, fit: Fit, age: str | None) -> DataFlags:
+    """Unless the flags say otherwise, a fleet has the columns that the fit's data had."""
+    if age is not None:
+        refuse_flags(
+            "with --age", **{name: getattr(columns, name) for name in ("time", "event", "lower", "start")}
+        )
+    if age or columns.time or columns.lower or columns.start:
+        return columns
+    return replace(
+        columns, **{key: getattr(columns, key) or name for key, name in fit.model.data.columns.items()}
+    )
+
+
+def _read_fleet(file: str, columns: DataFlags, age: str | None) -> bl.Lifetimes:
+    try:
+        if age is None:
+            if columns.time is not None and columns.event is None:
+                raise DataError("Without --event, every unit counts as failed.")
+            return columns.read(file)
+        reading = {name: getattr(columns, name) for name in ("sheet", "encoding", "decimal")}
+        table = as_table(file, [age], **reading)
+        event = free_label("failed", table.frame.columns, table.frame.columns)
+        table = table.with_columns({event: np.zeros(len(table.frame), dtype=int)})
+        return bl.Lifetimes(
+            table, time=age, event=event, count=columns.count, unit=columns.unit, time_unit=columns.time_unit
+        )
+    except DataError as error:
+        hint = " If every unit in it is running, name its column of ages with --age." * (age is None)
+        raise DataError(f"In the fleet: {error}{hint}") from None
+
+
+def _show(
+    answer: Answer,
+    fits: list[Fit],
+    horizons: list[float],
+    fleet: bl.Lifetimes | None,
+    top: int | None,
+    level: float,
+    seed: int,
+) -> None:
+    tables, blocks, main = {}, [], fits[-1]
+    for fit in fits:
+        table = tables[fit.method] = bl.forecast(fit, horizons, fleet, level=level, seed=seed)
+        heading = f"Failures among {table.attrs['units']:,} running units ({method_name(fit.method)})"
+        line = (
+            f"Horizons are in {fit.model.data.time_label}. The {100 * level:g}% intervals include "
+            f"both chance and the uncertainty in the parameters. Seed {seed}."
+        )
+        blocks.append(Block(heading, table, [line, *table.attrs["notes"]]))
+        answer.values[route_of(fit)] = {"method": fit.method, "forecast": table}
+    answer.values |= {"forecast": table, "units": table.attrs["units"], "seed": seed}
+    answer.tables["forecast"] = stacked(tables)
+    if top is not None and table.attrs["units"]:
+        risks = bl.rank_by_risk(main, max(horizons), fleet, level=level).head(top)
+        risks = risks.rename_axis(free_label("row", risks.columns, risks.columns)).reset_index()
+        answer.add("risks", risks)
+        blocks.append(Block(f"Likeliest to fail within {max(horizons):g}", risks))
+    answer.blocks += blocks
+
+    finite = [each for each in horizons if np.isfinite(each)]
+    grid = np.linspace(0, max(finite, default=0), _PLOTTED_HORIZONS)
+    figure = Figure(
+        "Failures to expect, by horizon.",
+        lambda plots, ax: plots.forecast(bl.forecast(main, grid, fleet, level=level, seed=seed), ax=ax),
+    )
+    answer.sections.append(Section("Forecast", blocks, [figure] if grid.any() else []))

@@ -63,6 +63,7 @@ def featured(name):
     data, life = lifetimes(frame), {"B10": bl.Between(1, 2), "x": bl.Between(0, 1)}
     return {
         "kernel": lambda: simulated_model("weibull", "entry"),
+        "kernel, mostly running": lambda: bl.Model(right_censored([3, 7, 9], [1, 1, 0], count=[1, 1, 20])),
         "kernel without a shape": lambda: simulated_model("exponential"),
         "kernel with priors": lambda: simulated_model(
             "lognormal", priors=life | {"sigma": bl.Prior("Gamma", alpha=4, beta=5)}
@@ -76,7 +77,13 @@ def featured(name):
     }[name]()
 
 
-KERNELS = ["kernel", "kernel without a shape", "kernel with priors", "kernel without an anchor"]
+KERNELS = [
+    "kernel",
+    "kernel, mostly running",
+    "kernel without a shape",
+    "kernel with priors",
+    "kernel without an anchor",
+]
 COMPILED = ["dispersion", "threshold", "groups", "cox", "frailty"]
 
 

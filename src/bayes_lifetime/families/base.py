@@ -99,7 +99,7 @@ class Family(Law):
         """What exp(level) is, in words, and the level's default prior."""
         if cls.effect == "hazard_ratio":
             return f"hazard at {scale.late:.4g}", Guess(scale.log_hazard, 4.0)
-        return "scale", Guess(np.log(scale.typical), 4.0 * max(1.0, scale.width))
+        return "scale", Guess(np.log(scale.typical), 5.0 * max(1.0, scale.width))
 
     @classmethod
     def _level_constant(cls, scale: TimeScale) -> float:

@@ -16,7 +16,7 @@ class LocationScale(Family):
     """`standard` is W. On positive times the response is log T, otherwise T."""
 
     standard: ClassVar[standards.Standard]
-    parameters: ClassVar[tuple[Parameter, ...]] = (Parameter("sigma", median=0.8),)
+    parameters: ClassVar[tuple[Parameter, ...]] = (Parameter("sigma", median=0.75, sd=2.0),)
     _dispersion: ClassVar[str | None] = "sigma"
     _sigma_power: ClassVar[int] = 1  # σ is the family's parameter to this power
     sigma: Any
@@ -124,7 +124,7 @@ class Weibull(LocationScale):
 
     name = "weibull"
     standard = standards.SmallestExtreme()
-    parameters = (Parameter("shape", median=1.25),)
+    parameters = (Parameter("shape", median=1.5, sd=2.0),)
     _dispersion = "shape"
     _sigma_power = -1
     _contains: ClassVar = {"exponential": "interior"}

@@ -86,7 +86,7 @@ class ClassicalFit(Fit):
         with np.errstate(all="ignore"):
             ratio = np.exp(reach / estimate)
             lower = np.where(positive, estimate / ratio, estimate - reach)
-            upper = np.where(positive, estimate * ratio, estimate + reach)
+            upper = np.minimum(np.where(positive, estimate * ratio, estimate + reach), self._ceilings)
             z = np.where(positive, np.nan, estimate / se)
         by_profile = self._interval(interval) == "profile"
         for i, name in enumerate(self._names):
@@ -118,6 +118,11 @@ class ClassicalFit(Fit):
     def _se(self) -> Floats:
         se = np.sqrt((self._root**2).sum(axis=1))
         return np.where(se > 0, se, np.nan)
+
+    @property
+    def _ceilings(self) -> Floats:
+        """What the data rule out above, for each parameter."""
+        return np.full(len(self._names), np.inf)
 
     @abstractmethod
     def _profile_drop(self, name: str, value: float) -> float:

@@ -58,6 +58,10 @@ class MaximumFit(LawFit, ClassicalFit):
         return self._estimate
 
     @property
+    def _ceilings(self) -> Floats:
+        return self._structure.upper_limits
+
+    @property
     def _uncertainty(self) -> Wald:
         return Wald(self._estimate, self._root, self._positive)
 
@@ -128,13 +132,17 @@ class MaximumFit(LawFit, ClassicalFit):
             points, estimate = self._profiles.breakpoints.points, self._estimate[self._names.index(name)]
             return np.unique(np.append(points[:: 1 + len(points) // 300], estimate))
         grid = super()._profile_grid(name)
-        return grid[grid < self.model._upper_limit(name)]
+        return grid[grid < self._ceilings[self._names.index(name)]]
 
     def _as_in_summary(self, result: Estimates, names: list[str], level: float) -> Estimates:
         for column, name in enumerate(names):
             if name in self._held:
                 result.se[:, column] = np.nan
                 result.lower[:, column], result.upper[:, column] = self._profile_limits(name, level)
+            elif name in self._names:
+                result.upper[:, column] = np.minimum(
+                    result.upper[:, column], self._ceilings[self._names.index(name)]
+                )
         return result
 
     def _with_limits(

@@ -59,8 +59,12 @@ class Link:
 
     def slopes(self, w: Floats) -> tuple[Floats, Floats]:
         """The first derivative, and the second divided by the first."""
-        return np.copysign(np.exp(self.log_slope(w)), self.scale), self.is_exp + self.is_logistic * (
-            1 - 2 * expit(w + self.shift)
+        slope = self.scale * np.exp(self.is_exp * w)
+        if not self.is_logistic.any():
+            return slope, self.is_exp
+        share, rest = expit(w + self.shift), expit(-w - self.shift)
+        return np.where(self.is_logistic, slope * share * rest, slope), self.is_exp + self.is_logistic * (
+            rest - share
         )
 
     def locate(self, x: Floats) -> Floats:
@@ -80,6 +84,7 @@ class Anchor:
     Attributes:
         names: Those parameters. `forms`·x + `offsets` gives the level or life, then their values.
         life_total: For a life quantile, its cumulative hazard.
+        is_residual: Whether the level is the standardised residual of the response `constants`.
     """
 
     make_law: LawMaker
@@ -88,6 +93,7 @@ class Anchor:
     offsets: Floats
     constants: Any
     life_total: float | None
+    is_residual: bool = False
 
     def inputs(self, x: Any) -> list[Any]:
         values = x @ self.forms.T + self.offsets
@@ -100,12 +106,16 @@ class Anchor:
         if self.life_total is not None:
             return law._eta_for_life(target if threshold is None else target - threshold, self.constants)
         constant = self.constants
+        if self.is_residual:
+            return constant + law._eta_minus_level(target)
         if threshold is not None and law.effect == "hazard_ratio":  # the constant is an age
             constant = ops.maximum(constant - threshold, 1e-6 * constant)
         return target + law._eta_minus_level(constant)
 
     def target(self, eta: Floats, *others: Floats) -> Floats:
         """The inverse of `eta`."""
+        if self.is_residual:
+            return (eta - self.constants) / (self.eta(1.0, *others) - self.constants)
         if self.life_total is None:
             return eta - self.eta(0.0, *others)
         return self.make_law(eta, **dict(zip(self.names, others))).age_at(np.float64(self.life_total))

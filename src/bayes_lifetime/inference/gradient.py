@@ -17,6 +17,7 @@ from bayes_lifetime.inference.warp import Layer, Warp
 from bayes_lifetime.likelihood.kernel import LocationScaleKernel
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.jet import Jet
+from bayes_lifetime.maths.tabulated import tabulated
 
 Gradient = Callable[[Floats], tuple[Any, Floats]]
 
@@ -35,7 +36,7 @@ def log_density(target: Target) -> Gradient:
 
 def _through_coordinates(kernel: LocationScaleKernel, coordinates: Coordinates) -> Gradient:
     matrix, offset, anchor = coordinates.matrix, coordinates.offset, coordinates.anchor
-    # A level is the commonest anchor: η = level - constant·σ, for which jets would cost more than the data.
+    # A level is the commonest anchor: η = level - residual·σ, for which jets would cost more than the data.
     is_level = anchor is not None and anchor.life_total is None
     power = kernel.family._sigma_power
 
@@ -45,9 +46,12 @@ def _through_coordinates(kernel: LocationScaleKernel, coordinates: Coordinates) 
             value, slope = kernel.value_and_gradient(parameters)
             return value, slope.dot(matrix)
         if is_level:
-            shift = anchor.constants * (parameters[-1] ** power if anchor.names else 1.0)
-            parameters[0] += x[0] - shift
-            eta_slopes = [1.0, -power * shift / parameters[-1]] if anchor.names else [1.0]
+            sigma = parameters[-1] ** power if anchor.names else 1.0
+            level, residual = (anchor.constants, x[0]) if anchor.is_residual else (x[0], anchor.constants)
+            parameters[0] += level - residual * sigma
+            eta_slopes = [-sigma if anchor.is_residual else 1.0]
+            if anchor.names:
+                eta_slopes.append(-power * residual * sigma / parameters[-1])
         else:
             eta = anchor.eta(*(Jet.input(v, i) for i, v in enumerate(anchor.forms.dot(x) + anchor.offsets)))
             parameters[0] += eta.value
@@ -62,7 +66,11 @@ def _with_prior(likelihood: Gradient, target: Target) -> Gradient:
     links, prior = target.density.potentials.coordinates.links, target.density.prior
     plain, growing = links.scale * (1 - links.is_exp - links.is_logistic), links.scale * links.is_exp
     bounded = links.scale * links.is_logistic if links.is_logistic.any() else None
-    stated = [(int(t.forms["w"].parts[0].position), t) for t in prior.terms if t.name == "stated"]  # type: ignore[union-attr]
+    stated = [
+        (column, tabulated(marginal.log_density))
+        for column, marginal in enumerate(target.problem.plan.marginals)
+        if marginal.sd is None
+    ]
     pooled = [
         (t.forms["w"].parts[0].positions, int(t.forms["sd"].parts[0].position), t.data["factor"])  # type: ignore[union-attr]
         for t in prior.terms
@@ -80,10 +88,10 @@ def _with_prior(likelihood: Gradient, target: Target) -> Gradient:
         value, gradient = likelihood(x)
         pull = prior.precision * w
         value, gradient = value + constant - 0.5 * pull.dot(w), gradient * slope - pull
-        for column, term in stated:
-            jet = term.function(Jet.input(w[column], 0), **term.data)
-            value += jet.value
-            gradient[column] += jet.first[0]
+        for column, density in stated:
+            part, rate = density(w[column])
+            value += part
+            gradient[column] += rate
         for members, sd, factor in pooled:
             spread = factor * x[sd]
             standard = w[members] / spread

@@ -54,6 +54,7 @@ def _climb(objective: Objective, point: Floats, tolerance: float, iterations: in
         finite = _is_finite(here)
         return Maximum(point, here.value if finite else -np.inf, here.hessian, finite, np.zeros_like(point))
     radius, last_length, step = _FIRST_RADIUS, np.inf, np.zeros_like(point)
+    setbacks = 0  # many mean that rounding, not the function, is steering the search
     for _ in range(iterations):
         step, concave = _newton_step(here)
         length, gain = np.abs(step).max(), here.gradient @ step
@@ -64,7 +65,7 @@ def _climb(objective: Objective, point: Floats, tolerance: float, iterations: in
             if _is_flat(here.hessian):
                 return Maximum(point, here.value, here.hessian, False, _flattest(here.hessian))
             return Maximum(point + step, here.value + gain / 2, here.hessian, True, step)
-        if stalled or np.abs(point).max() > _FAR_AWAY:
+        if stalled or np.abs(point).max() > _FAR_AWAY or setbacks > iterations:
             break
         last_length = length
         fraction = min(1.0, radius / length) if length else 1.0
@@ -73,7 +74,7 @@ def _climb(objective: Objective, point: Floats, tolerance: float, iterations: in
             if _is_finite(there) and there.value - here.value > 1e-4 * fraction * gain - noise:
                 radius = max(radius, 2 * fraction * length) if attempt == 0 else _FIRST_RADIUS
                 break
-            fraction *= 0.4
+            fraction, setbacks = 0.4 * fraction, setbacks + 1
         else:
             break
         point, here = point + fraction * step, there

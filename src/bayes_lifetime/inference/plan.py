@@ -13,6 +13,7 @@ from bayes_lifetime.errors import ModelError, listing
 from bayes_lifetime.families.base import Guess
 from bayes_lifetime.inference.coordinates import Anchor, Coordinates, Link
 from bayes_lifetime.inference.marginals import Marginal, normal_log_density
+from bayes_lifetime.inference.matching import failed_by
 from bayes_lifetime.inference.priors import Statement
 from bayes_lifetime.likelihood.regression import Regression
 from bayes_lifetime.likelihood.structure import Coefficients, Pooled, Single, Structure
@@ -51,10 +52,13 @@ def _pooled_log_density(w: Any, sd: Any, factor: Any, **link: Any) -> Any:
 
 
 class Plan:
-    """Attributes:
-    marginals: One for each coordinate. That of a pooled coordinate only carries its link.
-    column: The coordinate of each parameter that has one to itself, by the parameter's position.
-    life: The name of the life quantile that has a prior, if any.
+    """The coordinates of one problem.
+
+    Attributes:
+        marginals: One for each coordinate. That of a pooled coordinate only carries its link.
+        column: The coordinate of each parameter that has one to itself, by the parameter's position.
+        life: The name of the life quantile that has a prior, if any.
+        failed_by: What stands in for the level, if anything.
     """
 
     def __init__(
@@ -68,6 +72,7 @@ class Plan:
         self.life = next((name for name in priors if name not in structure.names), None)
         self._matrix, self._offset = np.zeros((size, size)), np.zeros(size)
         self.is_anchored = self._can_anchor()
+        self.failed_by = failed_by(structure) if self.is_anchored and self.life is None else None
         if self.is_anchored:
             self._add(self._anchor_marginal())
         elif self.life is not None:
@@ -103,7 +108,7 @@ class Plan:
         structure, guess = self.structure, self.structure.coefficients[0].mean
         assert guess is not None
         if self.life is None:
-            return Marginal.default(guess)
+            return Marginal.default(guess if self.failed_by is None else self.failed_by.residual)
         if structure.positive_times:
             return Marginal.stated(
                 self.life, self.priors[self.life], Guess(structure.scale.typical, 1.0), 0.0
@@ -124,7 +129,9 @@ class Plan:
         forms = {name: picks[position] for name, position in structure.singles.items()}
         if structure.make_law.logged is not None:
             forms[structure.make_law.logged] = picks[structure.coefficients[1].positions[0]]
-        if total is None:
+        if self.failed_by is not None:
+            constants = np.log(self.failed_by.age) if structure.positive_times else self.failed_by.age
+        elif total is None:
             constants = family._level_constant(structure.scale)
             self._offset[0] = -structure.mean_offset
         else:
@@ -140,7 +147,10 @@ class Plan:
         rows = np.array([np.zeros(size), *forms.values()])
         on_coordinates = rows @ matrix
         on_coordinates[0, 0] = 1
-        return Anchor(structure.make_law, tuple(forms), on_coordinates, rows @ self._offset, constants, total)
+        offsets, is_residual = rows @ self._offset, self.failed_by is not None
+        return Anchor(
+            structure.make_law, tuple(forms), on_coordinates, offsets, constants, total, is_residual
+        )
 
     def _add_coefficients(self, block: Coefficients, skip_first: bool) -> None:
         """Stated coefficients get their own coordinates; the rest follow the default prior given those."""

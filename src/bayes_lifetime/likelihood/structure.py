@@ -182,6 +182,13 @@ class Structure(ABC):
         return mask
 
     @cached_property
+    def upper_limits(self) -> Floats:
+        limits = np.full(len(self.names), np.inf)
+        for slot in self.slots:
+            limits[slot.position] = slot.upper if isinstance(slot, Single) else np.inf
+        return limits
+
+    @cached_property
     def pooling_sds(self) -> list[int]:
         return sorted({slot.sd for slot in self.slots if isinstance(slot, Pooled)})
 

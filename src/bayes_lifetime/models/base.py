@@ -22,7 +22,7 @@ from bayes_lifetime.inference.run import Run
 from bayes_lifetime.inference.sampling import draw_posterior
 from bayes_lifetime.inference.search import find_optimum
 from bayes_lifetime.inference.target import Target
-from bayes_lifetime.likelihood.structure import Single, Structure
+from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.models.cautions import prior_reliance
 from bayes_lifetime.models.prior_table import Priors, prior_table
 from bayes_lifetime.printing import Block, Printable
@@ -158,11 +158,7 @@ class BaseModel(Printable, ABC):
         return checked
 
     def _upper_limit(self, name: str) -> float:
-        position = self._structure.position(name)
-        slots = (
-            slot for slot in self._structure.slots if slot.position == position and isinstance(slot, Single)
-        )
-        return next((slot.upper for slot in slots), np.inf)
+        return float(self._structure.upper_limits[self._structure.position(name)])
 
     def _set_priors(self, priors: Any) -> None:
         self._stated = dict(priors) if isinstance(priors, Mapping) else priors

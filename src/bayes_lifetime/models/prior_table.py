@@ -1,6 +1,7 @@
 """The priors in force, in the user's units."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -102,8 +103,13 @@ def _at_means(plan: Plan) -> str:
 
 def _level_row(plan: Plan) -> _Row:
     structure, marginal = plan.structure, plan.marginals[0]
-    assert structure.family is not None
+    family: Any = structure.family
+    if plan.failed_by is not None:
+        words = (
+            f"standardised residual of age {plan.failed_by.age:.4g}, which sets the fraction failed by then"
+        )
+        return (f"{words}: {marginal.describe()}", *marginal.interval(), "default")
     if structure.positive_times:
         marginal = Marginal(Link(0.0, np.exp(marginal.link.base), is_exp=1.0), marginal.sd)
-    words = f"{structure.family._level(structure.scale)[0]}{_at_means(plan)}: {marginal.describe()}"
+    words = f"{family._level(structure.scale)[0]}{_at_means(plan)}: {marginal.describe()}"
     return (words, *marginal.interval(), "default")

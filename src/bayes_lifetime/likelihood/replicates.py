@@ -137,9 +137,7 @@ class Replicator:
         )
         passed = np.searchsorted(self.ends, self.watched, "right")
         gone = gone + np.cumsum(np.bincount(passed, bounds.count * self.censored, len(self.ends) + 1))[:-1]
-        with np.errstate(divide="ignore"):
-            jumps = -np.log1p(-leavers / np.maximum(entered - gone, leavers))
-        self.end_hazard = np.append(0.0, np.cumsum(np.minimum(jumps, _CERTAIN)))
+        self.end_hazard = _product_limit_hazard(leavers, entered - gone)
 
     def _read_inspections(self) -> None:
         bounds = self.bounds.take(self.inspected)
@@ -147,11 +145,22 @@ class Replicator:
         self.seen_once = self.only_left and not self.exact.any()
         if not len(bounds.count):
             return
+        if self.only_left:
+            self._read_limits(bounds.upper, bounds.count)
         self.visits = np.unique(np.concatenate([[-np.inf, np.inf], bounds.lower, bounds.upper]))
         # Where units have schedules of their own, each sees only every so-many-th of all the visits.
         spans = np.searchsorted(self.visits, bounds.upper) - np.searchsorted(self.visits, bounds.lower)
         self.stride = int(np.quantile(spans, 0.5, weights=bounds.count, method="inverted_cdf"))
         self.share_inspected = bounds.count.sum() / (self.bounds.count @ ~self.censored)
+
+    def _read_limits(self, seen: Floats, count: Floats) -> None:
+        """The distribution of the limits of detection: the reverse Kaplan-Meier curve, with time run backwards."""
+        self.limits, which = np.unique(-seen, return_inverse=True)
+        at_limit, others = np.bincount(which, count), ~self.inspected
+        passed = np.searchsorted(self.limits, -self.last_seen[others], "left")
+        weights = np.bincount(passed, self.bounds.count[others], len(self.limits) + 1)
+        earlier = np.cumsum(weights[::-1])[::-1][1:]
+        self.limit_hazard = _product_limit_hazard(at_limit, np.cumsum(at_limit[::-1])[::-1] + earlier)
 
     def _follow_up(self, rows: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         """A censored row keeps its end; a failed one draws an end no earlier than its failure."""
@@ -159,8 +168,8 @@ class Replicator:
         if self.seen_once:
             return own
         so_far = self.end_hazard[np.searchsorted(self.ends, self.watched[rows], "left")]
-        step = np.searchsorted(self.end_hazard[1:], so_far + rng.standard_exponential(shape), "right")
-        return np.where(self.censored[rows], own, np.append(self.ends, np.inf)[step] + self.origin[rows])
+        drawn = _next_step(self.ends, self.end_hazard, so_far, shape, rng)
+        return np.where(self.censored[rows], own, drawn + self.origin[rows])
 
     def _as_seen(self, life: Floats, rows: np.ndarray, rng: np.random.Generator) -> tuple[Floats, Floats]:
         end = self._follow_up(rows, life.shape, rng)
@@ -187,8 +196,8 @@ class Replicator:
             return np.full(life.shape, -np.inf), np.broadcast_to(self.last_seen[rows], life.shape)
         if self.only_left:
             # A limit of detection: below it a failure is left-censored, and above it exact.
-            n_earlier = np.searchsorted(self.visits[1:], self.last_seen[rows], "right")
-            borrowed = self.visits[np.ceil(n_earlier * rng.random(life.shape)).astype(int)]
+            so_far = self.limit_hazard[np.searchsorted(self.limits, -self.last_seen[rows], "left")]
+            borrowed = -_next_step(self.limits, self.limit_hazard, so_far, life.shape, rng)
             limit = np.where(inspected, bounds.upper[rows], borrowed)
             return np.where(life <= limit, -np.inf, life), np.maximum(life, limit)
         below = np.searchsorted(self.visits, life, "left") - 1
@@ -200,6 +209,23 @@ class Replicator:
         upper = np.where(life <= start, np.minimum(upper, start), np.where(life <= end, end, upper))
         by_visits = inspected | (self.censored[rows] & (rng.random(life.shape) < self.share_inspected))
         return np.where(by_visits, lower, life), np.where(by_visits, upper, life)
+
+
+def _product_limit_hazard(events: Floats, at_risk: Floats) -> Floats:
+    """-log of the product-limit curve: 0, then its value after each step."""
+    with np.errstate(divide="ignore"):
+        return np.append(
+            0.0, np.cumsum(np.minimum(-np.log1p(-events / np.maximum(at_risk, events)), _CERTAIN))
+        )
+
+
+def _next_step(
+    ages: Floats, hazard: Floats, so_far: Floats, shape: tuple[int, ...], rng: np.random.Generator
+) -> Floats:
+    """Draws from such a curve, given the hazard already passed; infinite where the curve ends above 0."""
+    return np.append(ages, np.inf)[
+        np.searchsorted(hazard[1:], so_far + rng.standard_exponential(shape), "right")
+    ]
 
 
 def _number_within(sizes: np.ndarray) -> np.ndarray:

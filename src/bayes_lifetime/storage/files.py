@@ -1,8 +1,6 @@
 """Saving and loading a fit."""
 
 from os import PathLike
-from pathlib import Path
-from typing import Any
 
 from bayes_lifetime.errors import DataError, LifetimeError, ModelError
 from bayes_lifetime.fits.base import Fit
@@ -10,6 +8,7 @@ from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.storage import netcdf
 from bayes_lifetime.storage.estimates import Keepable, read_fit, write_fit
 from bayes_lifetime.storage.statement import read_model, write_model
+from bayes_lifetime.writing import as_path
 
 _PACKAGES = ("bayes-lifetime", "formulaic", "numpy", "pandas", "scipy")
 
@@ -33,7 +32,7 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
             f"save() takes one fit, such as model.mle() or model.sample(), and then a path; got "
             f"{type(fit).__name__}."
         )
-    target, contents = _as_path(path), netcdf.Contents()
+    target, contents = as_path(path), netcdf.Contents()
     contents.description = {
         "versions": {name: version(name) for name in _PACKAGES},
         "model": write_model(contents, fit.model, has_baseline=not isinstance(fit, CoxFit)),
@@ -53,7 +52,7 @@ def load(path: str | PathLike[str]) -> Fit:
         DataError: If the file is missing, cut off, changed, another program's, or of a newer format.
         ModelError: If its formula is not allowed, or its family is a user's own that is not registered.
     """
-    source = _as_path(path)
+    source = as_path(path)
     try:
         source.open("rb").close()
     except (OSError, ValueError) as error:
@@ -78,9 +77,3 @@ def load(path: str | PathLike[str]) -> Fit:
             f"{str(source)!r} is cut off or damaged, or was changed after it was saved ({str(error)[:200]}). "
             "Copy it again, or save the fit again."
         ) from error
-
-
-def _as_path(path: Any) -> Path:
-    if not isinstance(path, str | PathLike):
-        raise DataError(f"path is the name of a file, such as 'fit.nc'; got {type(path).__name__}.")
-    return Path(path).expanduser()

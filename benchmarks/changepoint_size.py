@@ -3,10 +3,13 @@
 Each data set gets one bootstrap replicate, and the replicates of all the sets together give the critical
 value: the warp-speed design of Giacomini, Politis and White.
 
-Usage: python benchmarks/changepoint_size.py [data sets]
+With "mixture", the size of the 5% tests that use the 50:50 mixture instead.
+
+Usage: python benchmarks/changepoint_size.py [data sets] [mixture]
 """
 
 import sys
+import warnings
 
 import numpy as np
 from scipy import stats
@@ -36,8 +39,25 @@ def bootstrap_size(observed, replicated):
     return np.mean(observed > np.quantile(replicated, 0.95))
 
 
-if __name__ == "__main__":
-    sets = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+def mixture_size(sets, data, smaller, **larger):
+    null, rejections = bl.Model(data, smaller).mle(), 0
+    for seed in range(sets):
+        new = bl.simulate(null.model, null.summary()["estimate"], seed=seed)
+        gain = bl.Model(new, **larger).mle().log_likelihood - bl.Model(new, smaller).mle().log_likelihood
+        rejections += 2 * gain > stats.chi2.isf(0.1, 1)
+    return rejections / sets
+
+
+def report_mixtures(sets):
+    warnings.simplefilter("ignore", bl.FitWarning)
+    pots = bl.Lifetimes(bl.datasets.load("simulated_pots"), time="years", event="failed")
+    bearings = bl.datasets.load("ball_bearings")
+    bearings = bl.Lifetimes(bearings, time=bearings.columns[0])
+    print(f"Makeham, like the pots: {mixture_size(sets, pots, 'gompertz', family='gompertz_makeham'):.1%}")
+    print(f"threshold, like the ball bearings: {mixture_size(sets, bearings, 'weibull', threshold=True):.1%}")
+
+
+def report_change_point(sets):
     failures, observed, replicated = np.array([one_set(seed) for seed in range(sets)]).T
     by_chi2 = np.mean(observed > stats.chi2.isf(0.05, 2))
     resamples = np.random.default_rng(0).integers(sets, size=(1000, sets))
@@ -46,3 +66,8 @@ if __name__ == "__main__":
     print(f"chi-squared on 2 df: {by_chi2:.1%} (SE {np.sqrt(by_chi2 * (1 - by_chi2) / sets):.1%})")
     print(f"bootstrap: {bootstrap_size(observed, replicated):.1%} (SE {error:.1%})")
     print(f"95% point of the statistic: {np.quantile(observed, 0.95):.2f}; of chi-squared: 5.99")
+
+
+if __name__ == "__main__":
+    report = report_mixtures if "mixture" in sys.argv[2:] else report_change_point
+    report(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)

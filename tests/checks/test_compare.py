@@ -7,7 +7,7 @@ import pytest
 import bayes_lifetime as bl
 from bayes_lifetime.checks.comparison import stacking_weights
 from tests.checks.cases import censored_frame, counted_and_repeated, data_of, sampled, split, superalloy
-from tests.support import quietly, right_censored
+from tests.support import bundled, quietly, right_censored
 
 QUICK = {"seed": 1, "draws": 250, "method": "importance"}
 COLUMNS = "parameters log_likelihood aic bic elpd_waic elpd_loo se_loo elpd_diff se_diff stacking_weight note"
@@ -131,6 +131,15 @@ def test_a_prior_is_named_as_the_reason(priors):
     table = bl.side_by_side(model.mle(), sampled(model))
     reasons = [note for note in table.attrs["notes"] if note.startswith("- ")]
     assert "shape" in table.attrs["disagreements"] and all("The prior is the reason" in r for r in reasons)
+
+
+@pytest.mark.parametrize("b10", [bl.Between(40, 50), bl.Between(44.9, 45.1)])
+def test_a_prior_on_a_life_is_named_as_the_reason(b10):
+    model = bl.Model(bundled("ball_bearings"), priors={"B10": b10})
+    posterior = sampled(model)
+    assert bl.prior_sensitivity(posterior).loc["B10", "diagnosis"]
+    notes = bl.side_by_side(model.mle(), posterior).attrs["notes"]
+    assert len(notes) == 3 and all("The prior is the reason" in note for note in notes[1:])
 
 
 def test_skew_is_not_blamed_on_a_flat_prior():

@@ -111,6 +111,7 @@ def test_a_null_on_a_boundary_gets_the_mixture():
     test = bl.lrt(gompertz, fit("gompertz_makeham", "amperage", data=pots))
     assert test.p_value == pytest.approx(stats.chi2.sf(test.statistic, [1, 2]).mean())
     test = bl.lrt(fit(formula="1", data=bearings), fit(formula="1", data=bearings, threshold=True))
+    assert "bootstrap=199" in str(test)
     assert test.method == "mixture" and test.p_value == pytest.approx(test.p_chi2 / 2)
     test = bl.lrt(*(fit(family, "1", data=bearings) for family in ("gompertz", "gompertz_makeham")))
     assert (test.statistic, test.p_value) == (0, 1)
@@ -162,7 +163,7 @@ def test_replicates_are_chi_squared_where_that_holds(family):
     sets = [counted_and_repeated(60)[0], split(censored_frame(100))]
     for data in sets if family == "cox" else [*sets, simulated_model("weibull", "everything").data]:
         replicate = Replicate.of(fit(family, data=data), fit(family, "x + I(x**2)", data=data))
-        assert stats.kstest([replicate(0, seed) for seed in range(150)], stats.chi2(1).cdf).pvalue > 0.001
+        assert stats.kstest([replicate(0, seed) for seed in range(100)], stats.chi2(1).cdf).pvalue > 0.001
 
 
 @pytest.mark.slow

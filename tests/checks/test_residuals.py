@@ -38,6 +38,13 @@ def test_censored_anderson_darling_is_the_integral_up_to_the_last_residual():
     assert bl.anderson_darling(fit) == pytest.approx(5 * total)
 
 
+def test_anderson_darling_does_not_jump_when_a_failure_becomes_the_last_residual():
+    times, events = [*np.linspace(1, 10, 10), *[11] * 30], [1] * 10 + [0] * 30 + [1]
+    fits = (bl.Model(right_censored([*times, last], events)).mle() for last in (10.999, 11.001))
+    before, after = map(bl.anderson_darling, fits)
+    assert after == pytest.approx(before, abs=0.01)
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 def test_cox_snell_is_conditional_on_entry_and_truncation(family):
     frame = simulated_frame(family, "everything", 80)

@@ -14,8 +14,8 @@ _EDGE = 1e-12
 def anderson_darling(fit: Fit, residuals: str = "standardized") -> float:
     """The weighted squared distance between the residuals' plotting positions and their fitted CDF.
 
-    Smaller is better. It ranks fits to the same data, and has no p-value. Where the largest residual is
-    censored, the distance is taken only up to it.
+    Smaller is better. It ranks fits to the same data, and has no p-value. Where any unit is
+    right-censored, the distance is taken only up to the largest residual.
 
     Args:
         fit: Any fit.
@@ -27,8 +27,9 @@ def anderson_darling(fit: Fit, residuals: str = "standardized") -> float:
     points, positions = residual_positions(lower, upper, count)
     if not len(points):
         raise ModelError("There are no failures, so there are no points to measure a distance from.")
-    last = lower[upper == np.inf].max(initial=0.0)
-    totals = np.append(points, last if last >= points[-1] * (1 - 1e-9) else np.inf)
+    # Censored data say nothing past their largest residual, and the weight there would swamp the rest.
+    censored = lower[(upper == np.inf) & (lower < np.inf)]
+    totals = np.append(points, max(points[-1], censored.max()) if len(censored) else np.inf)
     if residuals == "cox_snell":
         totals = totals * _exponential_rate(lower, upper, count)
     z = np.clip(-np.expm1(-totals), _EDGE, 1 - _EDGE)

@@ -148,11 +148,10 @@ def stacking_weights(elpd: Floats, count: Floats) -> Floats:
     density, n = np.exp(elpd - elpd.max(axis=0)), len(elpd)
 
     # The penalty on the sum puts the optimum on the simplex, so that bounds are the only constraints.
-    def loss(weights: Floats) -> tuple[float, Floats]:
+    def loss(weights: Floats) -> tuple[Any, Floats]:
         mixed = np.maximum(weights @ density, 1e-100)
-        return count.sum() * (weights.sum() - 1) - count @ np.log(mixed), count.sum() - density @ (
-            count / mixed
-        )
+        value = count.sum() * (weights.sum() - 1) - count @ np.log(mixed)
+        return value, count.sum() - density @ (count / mixed)
 
     limits = {"ftol": 1e-14, "gtol": 1e-8}
     found = minimize(loss, np.full(n, 1 / n), jac=True, bounds=[(1e-12, None)] * n, options=limits).x

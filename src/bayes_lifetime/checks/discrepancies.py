@@ -82,7 +82,7 @@ class Discrepancies:
 
     def __call__(self, spells: Spells) -> Floats:
         """Draws by `names`."""
-        totals, earliness = [np.zeros((2, len(spells.start)))], 0.0
+        totals, earliness = [np.zeros((2, len(spells.start)))], np.zeros(spells.start.shape)
         for edge in (*self.edges, np.inf):
             failures, at_risk = spells.up_to(edge)
             totals.append(np.array([failures.sum(axis=1), at_risk.sum(axis=1)]))

@@ -40,6 +40,8 @@ def cox_snell_envelope(fit: Fit, *, level: float = 0.95, seed: int | None = None
     structure, draws = _source(fit, *ends)
     replicator = Replicator(structure)
     n = int(np.clip(_LIVES // (len(replicator.rows) + len(points)), _LEAST_REPLICATES, _REPLICATES))
+    if replicator.inspected.any():  # each replicate then needs Turnbull's estimate
+        n = max(n // 2, _LEAST_REPLICATES)
     # The envelope changes fastest at both ends.
     steps = np.geomspace(1, len(points), _POINTS).astype(int)
     grid = np.unique(theoretical[np.concatenate([steps - 1, -steps])])

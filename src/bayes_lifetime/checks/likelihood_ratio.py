@@ -16,6 +16,7 @@ from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.inference.problem import Problem
 from bayes_lifetime.inference.search import find_optimum
+from bayes_lifetime.likelihood.regression import THRESHOLD
 from bayes_lifetime.likelihood.replicates import Replicator
 from bayes_lifetime.parallel import seeded_map
 from bayes_lifetime.results import TestResult, chi_squared_p
@@ -23,6 +24,7 @@ from bayes_lifetime.results import TestResult, chi_squared_p
 _REPLICATES = 199
 _MOST_REPLICATES = 1_000_000
 _MANY_FAILED = 0.1
+_DECISIVE = 1e-4
 _ROUNDING = 1e-6
 
 
@@ -86,6 +88,12 @@ def lrt(
             f"The smaller model has {listing(kind.boundaries)} at 0, the edge of its range, so p is from the "
             f"50:50 mixture of chi-squared on {df - 1} and {df} df."
         )
+        if THRESHOLD in kind.boundaries:
+            notes.append(
+                "For a threshold, this p can be much too small in small samples: pass bootstrap=199."
+            )
+            if _DECISIVE < result["p_value"] < 0.05:
+                warn(notes[-1], FitWarning)
     for label, fit in (("smaller", smaller), ("larger", larger)):
         notes += [f"Warning from the {label} fit: {text}" for text in fit.warnings]
     return LikelihoodRatio(
@@ -120,8 +128,8 @@ def ratio_statistic(smaller: Any, larger: Any) -> float:
     rounding = _ROUNDING + 1e-12 * abs(larger.log_likelihood)
     if statistic < -100 * rounding:
         raise FitError(
-            f"The larger model's log-likelihood is {-statistic / 2:.3g} below the smaller one's, so its fit is "
-            "only a local maximum, and the test does not apply. Use compare()."
+            f"The larger model's log-likelihood is {-statistic / 2:.3g} below the smaller one's, so its fit "
+            "is only a local maximum, and the test does not apply. Use compare()."
         )
     return float(statistic) if statistic > rounding else 0.0
 
@@ -182,8 +190,8 @@ def _from_bootstrap(statistic: float, outcomes: list[float | str], notes: list[s
         notes[-1] += " That many can give no smaller p; ask for more with bootstrap=."
     if reasons:
         notes.append(
-            f"{len(reasons):,} of {len(outcomes):,} bootstrap replicates could not be fitted, and were left out. "
-            f"The first: {reasons[0]}"
+            f"{len(reasons):,} of {len(outcomes):,} bootstrap replicates could not be fitted, and were left "
+            f"out. The first: {reasons[0]}"
         )
         if len(reasons) > _MANY_FAILED * len(outcomes):
             warn(notes[-1], FitWarning)

@@ -186,7 +186,7 @@ def _has_constant_hazard(fit: Any) -> bool:
 
 
 def _starts_smoothly(fit: Any) -> bool:
-    """Whether the CDF rises from 0 more slowly than the square of age, so a threshold has finite information."""
+    """Whether the CDF leaves 0 more slowly than age squared, so a threshold has finite information."""
     law = _law_from_threshold(fit)
     age = 1e-8 * law.age_at(np.float64(1e-3))
     with np.errstate(all="ignore"):

@@ -9,7 +9,7 @@ from bayes_lifetime.printing import Block, as_html, as_text
 
 
 class NotedTable(pd.DataFrame):
-    """An ordinary DataFrame, printed with the sentences in `attrs["notes"]` and those of any `note` column."""
+    """An ordinary DataFrame, printed with the sentences in `attrs["notes"]` and in any `note` column."""
 
     @property
     def verdict(self) -> str:
@@ -20,7 +20,8 @@ class NotedTable(pd.DataFrame):
         table, lines = pd.DataFrame(self), list(self.attrs.get("notes", ()))
         if "note" in table.columns and table.columns.nlevels == 1:
             lines += [f"- {name}: {note}" for name, note in table.pop("note").items() if note]
-        return [Block(table=table.dropna(axis=1, how="all"), lines=lines)]
+        table = table.dropna(axis=1, how="all")
+        return [Block(table=None if table.empty else table, lines=lines)]
 
     def __repr__(self) -> str:
         return as_text(self._blocks())

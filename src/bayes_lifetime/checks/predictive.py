@@ -27,7 +27,7 @@ class Check(Printable):
     """The outcome of `check`.
 
     Attributes:
-        table: By check: its mean `statistic` in the data and `replicated`, the `p_value`, and whether it `passed`.
+        table: By check: the mean `statistic` of the data and `replicated`, `p_value` and `passed`.
         passed: Whether every check did.
         verdict: The outcome in words.
         seed: Repeats the replicates.
@@ -54,7 +54,7 @@ def check(
 
     Args:
         posterior: From `sample()`.
-        covariates: Further columns of the data to look for trends against, such as one left out of the formula.
+        covariates: Further columns of the data to look for trends against, such as one not in the formula.
         seed: The same seed gives the same replicates.
     """
     check_posterior(posterior, "check")
@@ -137,7 +137,7 @@ def _finding(name: str, is_high: bool) -> str:
         return f"The residuals have a trend against {covariate!r}: try another term for it, such as a square."
     if kind == "spread":
         return (
-            f"The scatter of lives, or the hazard ratio over time, changes with {covariate!r}: try dispersion=, "
-            "or strata= in a Cox model."
+            f"The scatter of lives, or the hazard ratio over time, changes with {covariate!r}: try "
+            "dispersion=, or strata= in a Cox model."
         )
     return "The Cox-Snell residuals are far from Exp(1): try another family."

@@ -9,6 +9,7 @@ from bayes_lifetime.checks.noted_table import NotedTable, noted
 from bayes_lifetime.checks.residuals import check_posterior
 from bayes_lifetime.errors import listing
 from bayes_lifetime.fits.posterior import Posterior
+from bayes_lifetime.inference.plan import Plan
 
 LARGE_SHIFT = 0.2
 LARGE_SHARE = 0.25
@@ -25,8 +26,18 @@ def prior_sensitivity(posterior: Posterior) -> NotedTable:
     check_posterior(posterior, "prior_sensitivity")
     from scipy.stats import rankdata
 
-    draws = posterior._uncertainty.points
-    log_prior = _log_prior(posterior)
+    structure, plan, draws = (
+        posterior._structure,
+        posterior.model._problem.plan,
+        posterior._uncertainty.points,
+    )
+    coordinates, names = plan.coordinates.locate(draws @ structure.to_whitened.T), list(structure.names)
+    if plan.life is not None:
+        draws, names = (
+            np.column_stack([draws, plan.coordinates.links.natural(coordinates)[:, 0]]),
+            [*names, plan.life],
+        )
+    log_prior = _log_prior(plan, coordinates)
     log_prior = log_prior - log_prior.mean()
     # Normal scores make the answer the same on any scale, and tame long tails.
     scores = ndtri((rankdata(draws, axis=0) - 0.5) / len(draws))
@@ -36,7 +47,7 @@ def prior_sensitivity(posterior: Posterior) -> NotedTable:
     diagnosis = np.select([np.abs(shift) >= LARGE_SHIFT, share >= LARGE_SHARE], [_PULLED, _PROPPED], "")
     table = pd.DataFrame(
         {"shift": shift + 0.0, "share": share + 0.0, "diagnosis": diagnosis},
-        index=pd.Index(posterior._structure.names, name="parameter"),
+        index=pd.Index(names, name="parameter"),
     )
     found = [
         f"{words} for {listing(table.index[diagnosis == words])}"
@@ -48,18 +59,19 @@ def prior_sensitivity(posterior: Posterior) -> NotedTable:
         if found
         else "No parameter is sensitive to the prior: the data decide."
     )
+    sensitive = table.index[diagnosis != ""]
+    if found and set(sensitive) <= {names[i] for i in structure.pooling_sds}:
+        verdict = f"Only {listing(sensitive)} is sensitive to the prior: the data decide the rest."
     return noted(table, [verdict])
 
 
-def _log_prior(posterior: Posterior) -> Floats:
-    """On the scale of estimation. How pooled effects scatter, given their SD, is the model and is left out."""
-    structure, plan = posterior._structure, posterior.model._problem.plan
-    draws = posterior._uncertainty.points
-    coordinates = plan.coordinates.locate(draws @ structure.to_whitened.T)
+def _log_prior(plan: Plan, coordinates: Floats) -> Floats:
+    """On the scale of estimation. The scatter of pooled effects is part of the model, and is left out."""
+    structure = plan.structure
     change = None if structure.family is None else structure.family._breakpoint
     # A change point's default prior is flat.
     flat = None if change is None or change in plan.priors else plan.column[structure.position(change)]
-    total = np.zeros(len(draws))
+    total = np.zeros(len(coordinates))
     for column, marginal in enumerate(plan.marginals):
         if column != flat:
             total += marginal.log_density(coordinates[:, column])

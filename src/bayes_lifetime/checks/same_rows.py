@@ -26,8 +26,8 @@ def require_same_rows(named: Mapping[str, Lifetimes], same_units: bool = False) 
         if same_rows(first, data):
             if same_units and not np.array_equal(first._unit_codes, data._unit_codes):
                 raise ModelError(
-                    f"{first_name} and {name} group the rows into different units, so they would not leave out "
-                    "the same ones. State every model on one Lifetimes."
+                    f"{first_name} and {name} group the rows into different units, so they would not leave "
+                    "out the same ones. State every model on one Lifetimes."
                 )
             continue
         apart = first.index.symmetric_difference(data.index, sort=False)

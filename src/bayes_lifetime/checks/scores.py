@@ -23,6 +23,7 @@ from bayes_lifetime.progress import progress_bar
 
 LEAST_DRAWS = 100
 _HIGHEST_VARIANCE = 0.4
+_HARMLESS_WEIGHT = 5.0  # times the mean
 _MOST_REFITS = 200
 _AnyScore = TypeVar("_AnyScore", bound="Score")
 
@@ -72,7 +73,7 @@ class Score(Printable):
 
 
 class Loo(Score):
-    """A `Score` whose `table` also has `pareto_k`, and `refitted` for the units that were left out exactly."""
+    """A `Score` whose `table` also has `pareto_k`, and `refitted` for units left out exactly."""
 
     _name = "Leave-one-out cross-validation"
 
@@ -83,9 +84,8 @@ class Loo(Score):
 
     def _warning(self) -> str:
         return (
-            f"LOO is unreliable for {self._named()} (Pareto k up to {self.table['pareto_k'].max():.2f}): the fit "
-            "leans on them heavily, so the score may be too kind. Check them, and pass refit=True to leave them "
-            "out exactly."
+            f"LOO is unreliable for {self._named()} (Pareto k up to {self.table['pareto_k'].max():.2f}), on "
+            "which the fit leans heavily. Check the data there, and pass refit=True for the exact score."
         )
 
     def _lines(self) -> list[str]:
@@ -137,7 +137,7 @@ def loo_and_waic(posterior: Posterior, refit: bool, seed: int | None) -> tuple[L
                 f"{high.sum():,} units have a high Pareto k, and the limit for refit=True is {_MOST_REFITS}. "
                 "The model follows single units too closely: simplify it, or ask for more draws."
             )
-        for kind in np.flatnonzero(high):
+        for kind in np.flatnonzero(high).tolist():
             elpd[kind] = _refitted(posterior, units.rows_of(kind), seed)
     columns = {"elpd": elpd, "p": fitted - elpd, "pareto_k": k, "refitted": high & bool(refit)}
     return Loo(units, columns, high & (not refit)), _waic(units, fitted, variance)
@@ -164,7 +164,7 @@ def _log_likelihoods(posterior: Posterior, units: Units) -> Iterator[Floats]:
             if (impossible := ~np.isfinite(block).all(axis=1)).any():
                 raise FitError(
                     f"Some draws give no finite likelihood to {units.noun} "
-                    f"{listing(units.labels[kinds][impossible])}, so there is no score. See the fit's warnings."
+                    f"{listing(units.labels[kinds][impossible])}, so there is no score. Sample again."
                 )
             yield block
             advance(kinds.stop)
@@ -188,8 +188,8 @@ def _left_out(log_likelihood: Floats, efficiency: float, highest: float) -> tupl
     log_weights, k = smooth_log_weights(-untied(log_likelihood), efficiency)
     log_weights = log_weights + np.log(log_likelihood.shape[1])
     k = np.where(np.isnan(k), np.inf, k)
-    # A unit that hardly matters has nearly equal weights, whose "tail" is only ties or rounding.
-    k = np.where((k > highest) & (log_weights.max(axis=1) < np.log(2)), 0.0, k)
+    # Weights that stay near their mean have no tail. A high k then comes from ties or a change point's jump.
+    k = np.where((k > highest) & (log_weights.max(axis=1) < np.log(_HARMLESS_WEIGHT)), 0.0, k)
     return _log_mean_exp(log_weights + log_likelihood), k
 
 

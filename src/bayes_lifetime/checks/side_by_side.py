@@ -40,7 +40,7 @@ def side_by_side(*fits: Fit, level: float = 0.95) -> NotedTable:
         and _SCHOOLS[named[second].method] in ("MAP", "posterior")
         and _same_model(named[first].model, named[second].model)
     ]
-    notes, disagreements = [], {}
+    notes, disagreements = [], dict[str, None]()
     for first, second in pairs:
         gaps = _gaps(named[first], tables[first], tables[second], level)
         apart = gaps[(gaps["gap"].abs() > _FAR) | (np.abs(np.log(gaps["ratio"])) > np.log(_WIDER))]
@@ -91,7 +91,7 @@ def _same_model(first: Any, second: Any) -> bool:
 
 
 def _gaps(mle: Any, classical: pd.DataFrame, bayesian: pd.DataFrame, level: float) -> pd.DataFrame:
-    """By parameter: the estimates' `gap` in SEs, the same as a `move` in posterior SDs, and the widths' `ratio`."""
+    """By parameter: the estimates' `gap` in SEs and `move` in posterior SDs, and the widths' `ratio`."""
     both = np.stack(
         [table.loc[classical.index, ["estimate", "lower", "upper"]] for table in (classical, bayesian)]
     )
@@ -122,15 +122,13 @@ def _reasons(mle: Any, bayesian: Any, apart: pd.DataFrame, level: float) -> dict
     if bayesian.model.group is not None:
         otherwise = f"The MLE ignores the differences between the levels of {bayesian.model.group!r}."
     elif isinstance(mle, CoxFit):
-        otherwise = (
-            "The Bayesian baseline is smooth and the classical one free, which matters with few failures."
-        )
+        otherwise = "Only the classical baseline is free in form, which matters with few failures or cuts."
     elif mle._held:
         otherwise = f"The MLE treats {listing(mle._held)} as known, while the posterior averages over it."
     else:
         otherwise = "The likelihood is skewed, as with few failures, so the MLE's Wald interval is rough."
+    is_plain = bayesian.model.group is None and not isinstance(mle, CoxFit)
     if bayesian.method == "map":
-        is_plain = bayesian.model.group is None and not isinstance(mle, CoxFit)
         reason = (
             "The prior is the reason: nothing else differs."
             if is_plain
@@ -138,15 +136,18 @@ def _reasons(mle: Any, bayesian: Any, apart: pd.DataFrame, level: float) -> dict
         )
         return dict.fromkeys(apart.index, reason)
 
-    sensitivity = prior_sensitivity(bayesian).loc[apart.index]
+    everything = prior_sensitivity(bayesian)
+    sensitivity, sensitive = everything.loc[apart.index], everything.index[everything["diagnosis"] != ""]
+    sources = [name for name in sensitive if name in mle._names or name not in bayesian._structure.names]
     # For a normal posterior, this is how many SDs the whole prior has moved the estimate.
     pull = sensitivity["shift"] / np.log(2) / (1 - sensitivity["share"].clip(upper=0.9))
     is_moved = (apart["gap"].abs() > _FAR) & (pull / apart["move"] > 0.5)
     direct = apart.index[is_moved | (sensitivity["share"] >= LARGE_SHARE)]
     reasons = dict.fromkeys(apart.index, f"The prior is not the main reason. {otherwise}")
-    if 0 < len(direct) < len(apart):
-        through = f"The prior is the reason, through its hold on {listing(direct)}."
-        reasons |= dict.fromkeys(_shared_by_mode(mle, bayesian.model, apart, level), through)
+    if len(direct) < len(apart) and (is_plain or sources):
+        for name in _shared_by_mode(mle, bayesian.model, apart, level):
+            through = f", through its hold on {listing(sources)}" if sources and name not in sources else ""
+            reasons[name] = f"The prior is the reason{through}."
     return reasons | dict.fromkeys(direct, "The prior is the reason.")
 
 

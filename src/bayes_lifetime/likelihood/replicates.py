@@ -50,7 +50,7 @@ class Replicator:
         self.crowds = np.flatnonzero(is_crowd & (self.bounds.limit == np.inf))
         copies = data.count.astype(np.int64)
         copies[self.crowds] = 0
-        check_lives(copies.sum())
+        check_lives(int(copies.sum()))
         rows = np.repeat(np.arange(len(data)), copies)
         copy = _number_within(copies)
         order = np.lexsort((self.bounds.entry[rows], copy, codes[rows]))
@@ -70,7 +70,7 @@ class Replicator:
             chance = -np.expm1(-law.accumulated(bounds.entry[crowds], bounds.lower[crowds]))
             n_failing = rng.binomial(sizes.astype(np.int64), chance)
         places = n_failing.max(axis=0)
-        check_lives(places.sum() * len(values))
+        check_lives(int(places.sum()) * len(values))
         doomed = np.repeat(crowds, places)
         rows = np.append(self.rows, doomed)
         life = self._lives(values, rows, np.append(bounds.limit[self.rows], bounds.lower[doomed]), rng)
@@ -128,16 +128,14 @@ class Replicator:
         self.ends, which = np.unique(self.watched[left], return_inverse=True)
         leavers = np.bincount(which, leaving[left], len(self.ends))
         # A unit that fails at the very age at which others are censored was not at risk of that censoring.
-        entered, gone = (
-            np.cumsum(np.bincount(np.searchsorted(self.ends, ages, side), weights, len(self.ends) + 1))[:-1]
-            for ages, side, weights in (
-                (bounds.entry - self.origin, "right", bounds.count),
-                (self.watched, "left", bounds.count * ~self.censored),
-            )
+        entered = np.searchsorted(self.ends, bounds.entry - self.origin, "right")
+        before, after = (
+            self.ends.searchsorted(self.watched, "left"),
+            self.ends.searchsorted(self.watched, "right"),
         )
-        passed = np.searchsorted(self.ends, self.watched, "right")
-        gone = gone + np.cumsum(np.bincount(passed, bounds.count * self.censored, len(self.ends) + 1))[:-1]
-        self.end_hazard = _product_limit_hazard(leavers, entered - gone)
+        gone, size = np.where(self.censored, after, before), len(self.ends) + 1
+        at_risk = np.cumsum(np.bincount(entered, bounds.count, size) - np.bincount(gone, bounds.count, size))
+        self.end_hazard = _product_limit_hazard(leavers, at_risk[:-1])
 
     def _read_inspections(self) -> None:
         bounds = self.bounds.take(self.inspected)
@@ -154,7 +152,7 @@ class Replicator:
         self.share_inspected = bounds.count.sum() / (self.bounds.count @ ~self.censored)
 
     def _read_limits(self, seen: Floats, count: Floats) -> None:
-        """The distribution of the limits of detection: the reverse Kaplan-Meier curve, with time run backwards."""
+        """The distribution of the limits of detection: as for follow-up, with time run backwards."""
         self.limits, which = np.unique(-seen, return_inverse=True)
         at_limit, others = np.bincount(which, count), ~self.inspected
         passed = np.searchsorted(self.limits, -self.last_seen[others], "left")

@@ -1,15 +1,16 @@
 """What a test returns."""
 
 from dataclasses import dataclass
-from html import escape
 from typing import ClassVar
 
 import pandas as pd
 from scipy.special import chdtrc
 
+from bayes_lifetime.printing import Block, Printable
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TestResult:
+class TestResult(Printable):
     """The outcome of a test. Print it for a short report.
 
     Attributes:
@@ -28,16 +29,8 @@ class TestResult:
     df: int | None = None
     table: pd.DataFrame | None = None
 
-    def __repr__(self) -> str:
-        lines = [self.name, *self._lines()]
-        if self.table is not None:
-            lines += ["", self.table.to_string(float_format=_five_digits)]
-        return "\n".join(lines)
-
-    def _repr_html_(self) -> str:
-        text = "<br>".join([f"<strong>{escape(self.name)}</strong>", *map(escape, self._lines())])
-        table = "" if self.table is None else self.table.to_html(float_format=_five_digits, border=0)
-        return f"<p>{text}</p>{table}"
+    def _blocks(self) -> list[Block]:
+        return [Block(self.name, lines=self._lines()), Block(table=self.table)]
 
     def _lines(self) -> list[str]:
         """The sentences between the name and the table. A subclass may add its own."""
@@ -49,7 +42,3 @@ class TestResult:
 def chi_squared_p(statistic: float, df: int) -> float:
     """The upper tail of chi-squared. Rounding can leave a statistic of 0 slightly negative."""
     return float(chdtrc(df, max(statistic, 0.0)))
-
-
-def _five_digits(value: float) -> str:
-    return f"{value:.5g}"

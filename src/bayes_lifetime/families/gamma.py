@@ -55,7 +55,9 @@ class Gamma(Family):
         x, early = np.empty(total.shape), total < 0.7
         x[early] = special.gammaincinv(shape[early], -np.expm1(-total[early]))
         x[~early] = special.gammainccinv(shape[~early], np.exp(-total[~early]))
-        return np.exp(self.eta) * x
+        # With a tiny shape x underflows, while the age need not. There, P = x^shape/Γ(shape + 1).
+        log_tiny = (ops.log_failed(np.log(total)) + ops.gammaln(shape + 1)) / shape
+        return np.exp(self.eta + np.where(x < 1e-100, log_tiny, np.log(x)))
 
     def mean(self, given: Floats) -> Floats:
         longer = Gamma(self.eta, shape=self.shape + 1)

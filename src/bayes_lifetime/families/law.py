@@ -13,6 +13,9 @@ from bayes_lifetime.maths.roots import invert_increasing
 _STEPS = np.arange(-56, 100) / 16
 _EXPONENTIALS = np.exp(_STEPS - np.exp(-_STEPS))
 _WEIGHTS = _EXPONENTIALS * (1 + np.exp(-_STEPS)) * np.exp(-_EXPONENTIALS) / 16
+_SWAMPING = (
+    1e8  # a cumulative hazard beside which a further unit is lost, and the hazard is as good as constant
+)
 
 
 class Law(ABC):
@@ -60,22 +63,27 @@ class Law(ABC):
             total = -self.log_survival(safe_end) if not np.all(is_late) else 0.0
             if np.any(is_late):
                 late = -self.log_survival_between(np.where(is_late & has_length, start, 1.0), safe_end)
+                if np.isnan(late).any():  # both ends overflowed
+                    late = np.where(np.isneginf(self.log_survival(safe_end)) & np.isnan(late), np.inf, late)
                 total = np.where(is_late, late, total)
         # Only a cumulative hazard that has levelled off is this small at 1e300.
         return np.where(has_length, np.where(np.isposinf(end) & ~(total < 40), np.inf, total), 0.0)
 
     def age_at(self, total: Any, given: Any = -np.inf) -> Floats:
         """The age at which the hazard accumulated since age `given` reaches `total`."""
+        return self._age_after(self.accumulated(-np.inf, given), total, given)
+
+    def _age_after(self, so_far: Floats, total: Any, given: Any) -> Floats:
         with np.errstate(all="ignore"):
-            return np.maximum(self.inverse_cumulative_hazard(self.accumulated(-np.inf, given) + total), given)
+            age = np.maximum(self.inverse_cumulative_hazard(so_far + total), given)
+            if not (so_far > _SWAMPING).any():
+                return age
+            return np.where(so_far > _SWAMPING, given + total * np.exp(-self.log_hazard(given)), age)
 
     def mean(self, given: Floats) -> Floats:
         """The mean age at failure of units that have reached `given`."""
         so_far = self.accumulated(-np.inf, given)
-        with np.errstate(all="ignore"):
-            return np.asarray(
-                sum(w * self.inverse_cumulative_hazard(so_far + e) for e, w in zip(_EXPONENTIALS, _WEIGHTS))
-            )
+        return np.asarray(sum(w * self._age_after(so_far, e, given) for e, w in zip(_EXPONENTIALS, _WEIGHTS)))
 
 
 class Delayed(Law):

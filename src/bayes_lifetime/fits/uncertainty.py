@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import ndtri
 
 from bayes_lifetime.arguments import Floats, check_level, normal_multiplier
 from bayes_lifetime.fits.base import Estimates
+from bayes_lifetime.maths.even_normals import normal_scores
 
 Transform = Callable[[Any], Any]
 _STEP = 5e-4  # in standard errors
@@ -74,7 +74,7 @@ class Draws:
         """With `n` more parameters, each standard normal: the same numbers at every call."""
         if not n:
             return self
-        scores = ndtri((np.arange(len(self.points)) + 0.5) / len(self.points))
+        scores = normal_scores(len(self.points))
         return Draws(
             np.column_stack([self.points, *(np.random.default_rng(k).permutation(scores) for k in range(n))])
         )

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import FitError, ModelError
@@ -19,6 +18,7 @@ from bayes_lifetime.inference.warp import Warp, build_warp
 from bayes_lifetime.likelihood.regression import THRESHOLD
 from bayes_lifetime.likelihood.total import Likelihood
 from bayes_lifetime.maths import ops
+from bayes_lifetime.maths.even_normals import even_normals
 
 
 @dataclass(frozen=True)
@@ -170,9 +170,9 @@ def sampling_distribution(problem: Problem, best: Optimum, n: int = 4000) -> Flo
     """
     structure = problem.structure
     problem = replace(problem, fixed={**problem.fixed, **best.held})
-    coordinates, rng = problem.plan.coordinates, np.random.default_rng(0)
+    coordinates = problem.plan.coordinates
     mode = coordinates.locate(best.parameters)
-    z = rng.permuted(np.tile(ndtri((np.arange(n) + 0.5) / n), (coordinates.size, 1)), axis=1).T
+    z = even_normals(n, coordinates.size)
     jacobian = coordinates.expand(mode).jacobian
     root = np.linalg.solve(jacobian.T @ jacobian, jacobian.T @ best.root)
     family = structure.family

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from html import escape
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from bayes_lifetime.errors import ModelError
 from bayes_lifetime.nonparametric.groups import Columns, Groups, column_names
 from bayes_lifetime.nonparametric.risk_sets import with_time_at_risk
 from bayes_lifetime.nonparametric.step_curve import Band, StepCurve, cdf_band, survival_band
+from bayes_lifetime.printing import Block, Printable
 
 _TABLE_LEVEL = 0.95
 _ROWS_SHOWN = 40
@@ -24,7 +24,7 @@ Steps = tuple[StepCurve, dict[str, np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class NonparametricEstimate:
+class NonparametricEstimate(Printable):
     """A lifetime distribution estimated without a family. Print it for its table.
 
     Every call gives a tidy frame: the `by` columns, `time` or `p`, then `estimate, se, lower, upper`, one
@@ -84,17 +84,16 @@ class NonparametricEstimate:
         fractions = as_fractions(p)
         return self._read("p", fractions, given, lambda curve: curve.quantile(fractions, level))
 
-    def __repr__(self) -> str:
-        table = self.table.to_string(index=False, max_rows=_ROWS_SHOWN, float_format="{:.5g}".format)
-        return "\n".join([*self._heading(), *(["", table] if self.data.n_failures else [])])
-
-    def _repr_html_(self) -> str:
-        table = self.table.to_html(index=False, max_rows=_ROWS_SHOWN, float_format="{:.5g}".format, border=0)
-        return f"<p>{'<br>'.join(map(escape, self._heading()))}</p>{table}"
-
-    def _heading(self) -> list[str]:
+    def _blocks(self) -> list[Block]:
         counts = f"{self.data.n_units:,} units, {self.data.n_failures:,} failures"
-        return [f"{self.name} estimate: {counts}; {_TABLE_LEVEL:.0%} intervals", *self.data.warnings]
+        table, lines = self.table, list(self.data.warnings)
+        if len(table) > _ROWS_SHOWN:
+            lines.insert(
+                0, f"Showing {_ROWS_SHOWN} evenly spaced rows of {len(table):,}; `table` has them all."
+            )
+            table = table.iloc[np.linspace(0, len(table) - 1, _ROWS_SHOWN).round().astype(int)]
+        heading = f"{self.name} estimate: {counts}; {_TABLE_LEVEL:.0%} intervals"
+        return [Block(heading, table.reset_index(drop=True), lines)]
 
     def _read_hazard(
         self, convert: Callable[[Band], Band], times: ArrayLike, given: float | None, level: float

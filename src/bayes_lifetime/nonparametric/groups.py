@@ -1,12 +1,13 @@
 """The groups that `by=` and `strata=` name."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.errors import free_label
 
 Columns = str | Sequence[str] | None
 
@@ -58,15 +59,5 @@ class Groups:
         if not len(self.levels.columns):
             return table
         front = self.levels.iloc[codes].reset_index(drop=True)
-        front.columns = _apart_from(front.columns, table.columns)
+        front.columns = [free_label(name, table.columns, front.columns) for name in front.columns]
         return pd.concat([front, table], axis=1)
-
-
-def _apart_from(names: Collection[str], ours: Collection[str]) -> list[str]:
-    renamed: list[str] = []
-    for name in names:
-        if name in ours:
-            while name in ours or name in names or name in renamed:
-                name += "_"
-        renamed.append(name)
-    return renamed

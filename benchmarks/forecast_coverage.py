@@ -11,11 +11,19 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import optimize, stats
 
 import bayes_lifetime as bl
 from bayes_lifetime.parallel import seeded_map
 
 METHODS = ("posterior", "mle", "plug-in")
+LAWS = {
+    "weibull": stats.weibull_min,
+    "exponential": stats.weibull_min,
+    "lognormal": stats.lognorm,
+    "gamma": stats.gamma,
+    "gompertz": stats.gompertz,
+}
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,7 @@ class Scenario:
     ages: int = 1  # how many equal batches entered service, evenly spaced
     slope: float = 0.0  # of log life on a covariate that is -1, 0 or 1
     failures: tuple[int, int] = (2, 10)
+    stops_at_failure: bool = False
 
 
 SCENARIOS = (
@@ -43,23 +52,26 @@ SCENARIOS = (
     Scenario("1,000 units, shape 5", 1000, 5, 0.7, 5.0),
     Scenario("1,000 units, lognormal, sigma 1", 1000, 6, 2.0, 1.0, family="lognormal"),
     Scenario("900 units, shape 2, a covariate", 900, 8, 1.5, 2.0, slope=0.3),
-    Scenario("2,000 units, shape 2, 2 or 3 failures", 2000, 2.5, 2.0, 2.0, failures=(2, 3)),
-    Scenario("2,000 units, shape 2, 1 failure", 2000, 1.0, 2.0, 2.0, failures=(1, 1)),
+    Scenario("2,000 units, shape 2", 2000, 2.5, 2.0, 2.0, failures=(2, 3)),
+    Scenario("2,000 units, shape 2", 2000, 1.0, 2.0, 2.0, failures=(1, 1)),
+    Scenario("500 units, stopped at a failure", 500, 5, 2.0, 2.0, failures=(5, 5), stops_at_failure=True),
+    Scenario("1,000 units, exponential", 1000, 4, 10.0, 1.0, family="exponential", failures=(1, 10)),
+    Scenario("1,000 units, gamma, shape 3", 1000, 6, 2.0, 3.0, family="gamma"),
+    Scenario("1,000 units, Gompertz", 1000, 6, 1.0, 0.001, family="gompertz"),
 )
 
 
 def simulate(scenario, rng):
     """The data as they are now, and how many more units fail within the horizon."""
-    from scipy import optimize, stats
-
-    n = scenario.units
+    n, law = scenario.units, LAWS[scenario.family](scenario.shape)
     age = (1 + np.arange(n) % scenario.ages) / scenario.ages
     x = np.arange(n) % 3 - 1.0 if scenario.slope else np.zeros(n)
-    noise = stats.gumbel_l if scenario.family == "weibull" else stats.norm
-    reach = np.log(age) - scenario.slope * x
-    centre = optimize.brentq(lambda mu: noise.cdf((reach - mu) * scenario.shape).sum() - scenario.seen, -5, 50)
+    stretch = np.exp(scenario.slope * x)
+    stretch *= optimize.brentq(lambda scale: law.cdf(age / stretch / scale).sum() - scenario.seen, 0.01, 1e9)
     while True:
-        life = np.exp(centre + scenario.slope * x + noise.rvs(size=n, random_state=rng) / scenario.shape)
+        life = stretch * law.rvs(n, random_state=rng)
+        if scenario.stops_at_failure:
+            age = np.sort(life)[int(scenario.seen) - 1]
         failed = life <= age
         if scenario.failures[0] <= failed.sum() <= scenario.failures[1]:
             break
@@ -69,7 +81,7 @@ def simulate(scenario, rng):
 
 
 def trial(scenario, seed):
-    """For each method, -1 if the truth fell below the interval, 1 if above, 0 if inside; blank without a fit."""
+    """By method: -1 if the truth fell below the interval, 1 if above, 0 if inside; none without a fit."""
     data, truth = simulate(scenario, np.random.default_rng(seed))
     model = bl.Model(data, scenario.family, "x" if scenario.slope else "1")
     fits = {"posterior": model.sample(method="importance", seed=seed)}
@@ -83,7 +95,9 @@ def trial(scenario, seed):
 
 
 def coverage(scenario, data_sets, seed, executor=None):
-    outcomes = seeded_map(trial, [scenario] * data_sets, seed=seed, executor=executor, description=scenario.name)
+    outcomes = seeded_map(
+        trial, [scenario] * data_sets, seed=seed, executor=executor, description=scenario.name
+    )
     return pd.DataFrame(outcomes, columns=METHODS)
 
 

@@ -106,6 +106,12 @@ def test_an_estimated_maximum_is_near_its_plug_in_answer(family):
     assert (best.age, best.cost_rate) == pytest.approx((plug_in.age, plug_in.cost_rate), rel=0.02)
 
 
+def test_an_average_that_a_few_draws_decide_is_flagged():
+    vague = bl.Model(right_censored(TIMES, EVENTS), "exponential", priors={"Intercept": bl.Between(-9, 9)})
+    with pytest.warns(bl.FitWarning, match="not reliable"):
+        bl.replacement(vague.sample_prior(seed=1), **COSTS)
+
+
 def test_bad_questions():
     fit = bl.Model(field_data(80), formula="load").mle()
     for cost in (0, -1, np.nan, np.inf, "5", True):

@@ -106,13 +106,12 @@ def test_other_statements(fit, path):
 
 
 @pytest.mark.slow
-def test_priors_by_name_with_arrays(path):
-    grid = np.linspace(0.5, 6, 12)
+def test_stated_priors_come_back(path):
     priors = {"shape": bl.Prior("Gamma", mu=np.float64(2), sigma=1), "B50": bl.Between(3, 9, prob=0.5)}
     loaded = kept(bl.Model(pumps(), priors=priors).map(), path)
     assert loaded.model._stated["B50"] == priors["B50"]
     assert loaded.model._stated["shape"].parameters == {"mu": 2, "sigma": 1}
-    prior = bl.Prior("Wald", mu=np.array(grid[3]), lam=3)
+    prior = bl.Prior("Wald", mu=np.array(2.0), lam=3)
     assert (
         kept(bl.Model(pumps(), priors={"shape": prior}).map(), path).model._stated["shape"].parameters["mu"]
         == 2

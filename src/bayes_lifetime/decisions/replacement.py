@@ -88,6 +88,12 @@ def replacement(
             age, rate = np.inf, to_failure
         curve = costs.curve(_curve_ages(rough, age, grid[-1]), question.level)
     curve.attrs = {"level": question.level, "time_label": fit.model.data.time_label}
+    if _rests_on_few(failure_cost / means):
+        question.caution(
+            "Most of the expected cost of running to failure comes from the 1% of plausible parameter values "
+            "with the shortest lives, so this answer is not reliable. State what you know with priors=, and "
+            "use sample()."
+        )
     if (endless := np.isinf(means).mean()) > 0:
         question.notes.append(
             f"The mean life is infinite for {100 * endless:.3g}% of the plausible parameter values. For "
@@ -152,6 +158,11 @@ class _Costs:
         rates = self.rates(ages)
         _, _, lower, upper = Draws(rates).summarise(rates, level)
         return pd.DataFrame({"age": ages, "cost_rate": rates.mean(axis=0), "lower": lower, "upper": upper})
+
+
+def _rests_on_few(costs: Floats) -> bool:
+    ordered = np.sort(costs, axis=None)[::-1]
+    return bool(ordered[: len(ordered) // 100].sum() > ordered.sum() / 2)
 
 
 def _ages_at(law: Law, totals: Floats) -> Floats:

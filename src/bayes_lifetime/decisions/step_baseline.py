@@ -68,8 +68,8 @@ class StepBaseline:
         if (beyond := ages > last + rounding(last, self._risk.span)).any():
             question.caution(
                 f"The horizon takes units past the last observed time, {last[beyond].max():g}. A partial "
-                "likelihood says nothing there, so no failure past it is counted and the risk is understated. "
-                "A parametric Model can extrapolate."
+                "likelihood says nothing there, so no failure past it is counted and the risk is "
+                "understated. A parametric Model can extrapolate."
             )
         if not np.isin(rows.strata, self._risk.stratum).all():
             question.caution(

@@ -159,6 +159,13 @@ def right_censored(times, events=None, **columns):
     return bl.Lifetimes({"t": times, "e": events, **columns}, time="t", event="e", **keywords)
 
 
+def mostly_running(n=300):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal(n)
+    lives = np.exp(0.3 * x) * rng.weibull(2, n)
+    return right_censored(np.minimum(lives, 0.17), lives < 0.17, x=x)
+
+
 def brute_force(log_likelihood, start, fixed=None):
     """The maximum and its place, by Nelder-Mead restarted until it stops gaining."""
     names = [name for name in start if name not in (fixed or {})]

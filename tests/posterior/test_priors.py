@@ -1,5 +1,7 @@
 """Priors in the user's units, and posteriors that rest on them."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,7 +11,16 @@ import bayes_lifetime as bl
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.jet import Jet
 from bayes_lifetime.maths.tabulated import tabulated
-from tests.support import FAMILIES, TRUTH, assert_converged, bundled, quietly, right_censored, simulated_model
+from tests.support import (
+    FAMILIES,
+    TRUTH,
+    assert_converged,
+    bundled,
+    mostly_running,
+    quietly,
+    right_censored,
+    simulated_model,
+)
 
 N = 20_000
 
@@ -120,6 +131,29 @@ def test_the_prior_of_a_mostly_running_sample_ignores_units_and_split_rows(famil
     assert_allclose(
         bl.Model(split, family).map().cdf(9e6).iloc[:, 1:], whole.map().cdf(9).iloc[:, 1:], rtol=1e-6
     )
+
+
+def test_covariates_cost_the_shape_no_evidence_under_time_censoring():
+    # Where few units fail, 2·shape·Σ log(end/t) is chi-squared on twice the failures, whatever the covariates.
+    data = mostly_running()
+    failures = data.lower[data.upper < np.inf]
+    pivot = stats.gamma(len(failures), scale=1 / np.log(0.17 / failures).sum())
+    model = bl.Model(data, formula="x + I(x**2)")
+    assert model.sample(seed=1, method="importance").summary().estimate["shape"] == pytest.approx(
+        pivot.median(), rel=0.05
+    )
+    assert model.map().summary().estimate["shape"] == pytest.approx(
+        model.mle().summary().estimate["shape"], rel=0.03
+    )
+
+
+def test_widened_priors_are_drawn_as_they_are_printed():
+    model = bl.Model(mostly_running(), formula="x")
+    sd, floor, rate = map(
+        float, re.findall(r"SD ([\d.]+) × √\(([\d.]+) \+ \(([\d.]+)/shape", model.priors["x"])[0]
+    )
+    draws = model.sample_prior(N, seed=1).draws
+    assert_between(draws["x"] / sd / np.sqrt(floor + (rate / draws["shape"]) ** 2), *stats.norm.interval(0.9))
 
 
 def test_a_tabulated_density_is_exact_also_at_a_kink():

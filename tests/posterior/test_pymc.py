@@ -13,6 +13,7 @@ from tests.support import (
     FAMILIES,
     bundled,
     lifetimes,
+    mostly_running,
     reference_log_likelihood,
     right_censored,
     simulated_frame,
@@ -64,6 +65,7 @@ def featured(name):
     return {
         "kernel": lambda: simulated_model("weibull", "entry"),
         "kernel, mostly running": lambda: bl.Model(right_censored([3, 7, 9], [1, 1, 0], count=[1, 1, 20])),
+        "kernel, widened": lambda: bl.Model(mostly_running(), formula="x"),
         "kernel without a shape": lambda: simulated_model("exponential"),
         "kernel with priors": lambda: simulated_model(
             "lognormal", priors=life | {"sigma": bl.Prior("Gamma", alpha=4, beta=5)}
@@ -78,6 +80,7 @@ def featured(name):
 
 
 KERNELS = [
+    "kernel, widened",
     "kernel",
     "kernel, mostly running",
     "kernel without a shape",

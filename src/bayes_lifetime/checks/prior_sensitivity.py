@@ -72,6 +72,12 @@ def _log_prior(plan: Plan, coordinates: Floats) -> Floats:
     # A change point's default prior is flat.
     flat = None if change is None or change in plan.priors else plan.column[structure.position(change)]
     total = np.zeros(len(coordinates))
+    if plan.widening is not None:  # those priors are stated in units of σ
+        stretch = plan.widening(
+            plan.coordinates.links.natural(coordinates)[:, [plan.column[plan.widening.position]]]
+        )
+        coordinates = coordinates.copy()
+        coordinates[:, plan.widened] /= stretch
     for column, marginal in enumerate(plan.marginals):
         if column != flat:
             total += marginal.log_density(coordinates[:, column])

@@ -394,6 +394,11 @@ def _check_keywords(given: Mapping[str, Any], failed: Any) -> None:
             raise DataError(f"{key}= takes the name of a column; got {type(name).__name__}.")
 
 
+def ages_seen(data: Lifetimes) -> np.ndarray:
+    ages = np.concatenate([data.lower, data.upper])
+    return ages[np.isfinite(ages)]
+
+
 def check_lifetimes(data: Any) -> Lifetimes:
     if not isinstance(data, Lifetimes):
         raise DataError(

@@ -78,7 +78,7 @@ class MaximumFit(LawFit, ClassicalFit):
         )
         if self.method == "map":
             at_mode = replace(problem, fixed=self._fixed | held)
-            value = self.log_likelihood + at_mode.plan.prior.value(
+            value = self.log_likelihood + at_mode.prior.value(
                 at_mode.plan.coordinates.locate(best.parameters)
             )
             best = replace(

@@ -12,6 +12,7 @@ from scipy.special import expit
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.inference.coordinates import Coordinates
+from bayes_lifetime.inference.matching import widened
 from bayes_lifetime.inference.target import Target
 from bayes_lifetime.inference.warp import Layer, Warp
 from bayes_lifetime.likelihood.kernel import LocationScaleKernel
@@ -71,12 +72,7 @@ def _with_prior(likelihood: Gradient, target: Target) -> Gradient:
         for column, marginal in enumerate(target.problem.plan.marginals)
         if marginal.sd is None
     ]
-    pooled = [
-        (t.forms["w"].parts[0].positions, int(t.forms["sd"].parts[0].position), t.data["factor"])  # type: ignore[union-attr]
-        for t in prior.terms
-        if t.name == "pooled"
-    ]
-    constant = prior.constant - sum((np.log(factor) + ops.LOG_SQRT_2PI).sum() for *_, factor in pooled)
+    constant = prior.constant - sum((np.log(each.factor) + ops.LOG_SQRT_2PI).sum() for each in prior.scatters)
 
     def function(w: Floats) -> tuple[Any, Floats]:
         grown = growing * np.exp(links.is_exp * w)
@@ -92,13 +88,14 @@ def _with_prior(likelihood: Gradient, target: Target) -> Gradient:
             part, rate = density(w[column])
             value += part
             gradient[column] += rate
-        for members, sd, factor in pooled:
-            spread = factor * x[sd]
-            standard = w[members] / spread
-            squares = standard.dot(standard)
-            value -= 0.5 * squares + len(members) * np.log(x[sd])
-            gradient[members] -= standard / spread
-            gradient[sd] += (squares - len(members)) * slope[sd] / x[sd]
+        for each in prior.scatters:
+            members, by = each.members, each.by
+            stretch = widened(x[by], each.power, each.rate, each.floor)
+            standard = w[members] / (each.factor * stretch)
+            squares, elasticity = standard.dot(standard), each.power * (1 - (each.floor / stretch) ** 2)
+            value -= 0.5 * squares + len(members) * np.log(stretch)
+            gradient[members] -= standard / (each.factor * stretch)
+            gradient[by] += (squares - len(members)) * elasticity * slope[by] / x[by]
         return value, gradient
 
     return function

@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,43 +11,17 @@ from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import ModelError, listing
 from bayes_lifetime.families.base import Guess
 from bayes_lifetime.inference.coordinates import Anchor, Coordinates, Link
-from bayes_lifetime.inference.marginals import Marginal, normal_log_density
-from bayes_lifetime.inference.matching import failed_by
+from bayes_lifetime.inference.marginals import Marginal
+from bayes_lifetime.inference.matching import Widening, failed_by, widening
 from bayes_lifetime.inference.priors import Statement
 from bayes_lifetime.likelihood.regression import Regression
 from bayes_lifetime.likelihood.structure import Coefficients, Pooled, Single, Structure
-from bayes_lifetime.maths import ops
-from bayes_lifetime.maths.terms import Derivatives, Linear, Lookup, Term, scalar, total_derivatives
 
 
 def life_fraction(name: object) -> float | None:
     """0.1 for "B10"; None for a name that is not a life quantile."""
     match = re.fullmatch(r"B(\d{1,2}(\.\d+)?)", str(name))
     return float(match[1]) / 100 if match and float(match[1]) > 0 else None
-
-
-@dataclass(frozen=True)
-class PriorDensity:
-    """Normal terms with these precisions, plus other terms."""
-
-    precision: Floats
-    constant: float
-    terms: tuple[Term, ...]
-
-    def value(self, w: Any) -> Any:
-        total = self.constant - 0.5 * (self.precision * w * w).sum(axis=-1)
-        for term in self.terms:
-            total = total + term.value(w)
-        return total
-
-    def derivatives(self, w: Floats) -> Derivatives:
-        slope = -self.precision * w
-        normal = Derivatives(self.constant + 0.5 * slope @ w, slope, np.diag(-self.precision))
-        return normal.plus(total_derivatives(self.terms, w)) if self.terms else normal
-
-
-def _pooled_log_density(w: Any, sd: Any, factor: Any, **link: Any) -> Any:
-    return normal_log_density(w, Link(**link).natural(sd) * factor)
 
 
 class Plan:
@@ -59,6 +32,7 @@ class Plan:
         column: The coordinate of each parameter that has one to itself, by the parameter's position.
         life: The name of the life quantile that has a prior, if any.
         failed_by: What stands in for the level, if anything.
+        widened: The coordinates of the main formula that have default priors.
     """
 
     def __init__(
@@ -69,12 +43,14 @@ class Plan:
         self.marginals: list[Marginal] = []
         self.column: dict[int, int] = {}
         self.pooled: dict[int, Pooled] = {}
+        self.widened: list[int] = []
         self.life = next((name for name in priors if name not in structure.names), None)
         self._matrix, self._offset = np.zeros((size, size)), np.zeros(size)
         self.is_anchored = self._can_anchor()
         self.failed_by = failed_by(structure) if self.is_anchored and self.life is None else None
         if self.is_anchored:
             self._add(self._anchor_marginal())
+            self.widened += [0] if self.life is None and self.failed_by is None else []
         elif self.life is not None:
             raise ModelError(
                 f"A prior on {self.life} takes the Intercept's place, so the formula needs an Intercept "
@@ -179,6 +155,7 @@ class Plan:
         self._offset[rows] = centre
         standard = Marginal.default(Guess(0.0, slopes.sd))
         for direction in free.T:
+            self.widened += [len(self.marginals)] if block is self.structure.coefficients[0] else []
             self._matrix[rows, self._add(standard)] = spread * direction
 
     def _mean_prior(self, block: Coefficients) -> tuple[float, float]:
@@ -234,26 +211,10 @@ class Plan:
         return Guess(float(np.fmin(slot.guess.centre, 0.1 * total / longest)), 1.0)
 
     @cached_property
-    def prior(self) -> PriorDensity:
-        sds = np.array([np.inf if marginal.sd is None else marginal.sd for marginal in self.marginals])
-        terms = []
-        for column, marginal in enumerate(self.marginals):
-            if marginal.sd is None:
-                density, arguments = marginal.linked()
-                terms.append(Term("stated", density, {"w": scalar(column)}, arguments, np.ones(1)))
-        for sd in (sd for sd in self.structure.pooling_sds if sd in self.column):
-            members = {
-                column: slot.factor / slot.unit for column, slot in self.pooled.items() if slot.sd == sd
-            }
-            forms = {
-                "w": Linear((Lookup(np.array(list(members), dtype=int)),)),
-                "sd": scalar(self.column[sd]),
-            }
-            link = {key: float(value) for key, value in vars(self.marginals[self.column[sd]].link).items()}
-            data: dict[str, Any] = {"factor": np.array(list(members.values())), **link}
-            terms.append(Term("pooled", _pooled_log_density, forms, data, np.ones(len(members))))
-        constant = -(np.log(sds[np.isfinite(sds)]) + ops.LOG_SQRT_2PI).sum()
-        return PriorDensity(sds**-2.0, float(constant), tuple(terms))
+    def widening(self) -> Widening | None:
+        """What stretches the priors of the `widened` coordinates, if anything."""
+        found = widening(self.structure) if self.widened else None
+        return found if found is not None and found.position in self.column else None
 
     def draw_natural(self, n: int, rng: np.random.Generator) -> Floats:
         """Draws of each coordinate from its prior, after the links."""
@@ -267,4 +228,8 @@ class Plan:
                 x[:, column] = marginal.draw(n, rng)
         for column, slot in self.pooled.items():
             x[:, column] = slot.factor * x[:, self.column[slot.sd]] * rng.standard_normal(n)
+        if self.widening is not None:
+            centres = self.coordinates.links.base[self.widened]
+            stretch = self.widening(x[:, [self.column[self.widening.position]]])
+            x[:, self.widened] = centres + stretch * (x[:, self.widened] - centres)
         return x

@@ -11,6 +11,7 @@ from bayes_lifetime.errors import listing
 from bayes_lifetime.inference.marginals import Marginal
 from bayes_lifetime.inference.newton import Maximum, Objective, maximise
 from bayes_lifetime.inference.plan import Plan
+from bayes_lifetime.inference.prior_density import PriorDensity, prior_density
 from bayes_lifetime.inference.priors import Statement
 from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.likelihood.total import Likelihood
@@ -44,15 +45,19 @@ class Optimum:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Attributes:
-    priors: None for the likelihood alone.
-    constraint: One more term of the likelihood, as used to profile a quantile.
+    """A function of a plan's coordinates.
+
+    Attributes:
+        priors: None for the likelihood alone.
+        constraint: One more term of the likelihood, as used to profile a quantile.
+        is_for_mode: Whether a coefficient whose prior is in units of σ is measured in those units too.
     """
 
     structure: Structure
     priors: Mapping[str, Statement] | None = None
     fixed: Mapping[str, float] = field(default_factory=dict)
     constraint: Term | None = None
+    is_for_mode: bool = True
 
     def holding(self, name: str, value: float) -> "Problem":
         return replace(self, fixed={**self.fixed, name: value})
@@ -60,6 +65,10 @@ class Problem:
     @cached_property
     def plan(self) -> Plan:
         return Plan(self.structure, self.priors or {}, self.fixed)
+
+    @cached_property
+    def prior(self) -> PriorDensity:
+        return prior_density(self.plan, self.is_for_mode)
 
     @property
     def likelihood(self) -> Likelihood:
@@ -95,7 +104,7 @@ class Problem:
     def objective(self, likelihood: Callable[[Floats], Derivatives] | None = None) -> Objective:
         """In the plan's coordinates."""
         coordinates, of_parameters = self.plan.coordinates, likelihood or self._likelihood_derivatives
-        prior = None if self.priors is None else self.plan.prior
+        prior = None if self.priors is None else self.prior
 
         def derivatives(w: Floats) -> Derivatives:
             expansion = coordinates.expand(w)

@@ -9,8 +9,8 @@ from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import FitError, ModelError
 from bayes_lifetime.inference.coordinates import Coordinates
 from bayes_lifetime.inference.newton import Objective, by_differences, covariance_root, maximise
-from bayes_lifetime.inference.plan import PriorDensity
 from bayes_lifetime.inference.pooling import marginal_mode, pooling_columns
+from bayes_lifetime.inference.prior_density import PriorDensity
 from bayes_lifetime.inference.problem import Optimum, Problem
 from bayes_lifetime.inference.search import starts_of
 from bayes_lifetime.inference.summed_out import NO_CHANGE, Grid
@@ -75,9 +75,9 @@ class Target:
 
     @classmethod
     def of(cls, problem: Problem) -> "Target":
-        problem, grid = sum_out_breakpoint(problem)
+        problem, grid = sum_out_breakpoint(replace(problem, is_for_mode=False))
         plan = problem.plan
-        density = Density(plan.prior, Potentials(plan.coordinates, grid or problem.likelihood))
+        density = Density(problem.prior, Potentials(plan.coordinates, grid or problem.likelihood))
         objective = problem.objective() if grid is None else by_differences(density.values, 1e-4)
         mode, root = _mode(problem, objective)
         keys = [*curved_columns(problem), *pooling_columns(problem)]
@@ -153,7 +153,8 @@ def _for_time_censoring(problem: Problem, key: int) -> Objective:
     objective, bounds = problem.objective(), problem.structure.merged_bounds
     power, size = getattr(problem.structure.family, "_sigma_power", 0), problem.plan.coordinates.size
     by_clock = ~bounds.failed & ~np.isin(bounds.lower, bounds.lower[bounds.lower == bounds.upper])
-    slope = -power * (size - 1) * np.average(by_clock, weights=bounds.count) * np.eye(size)[key]
+    in_time_units = size - 1 - (problem.plan.failed_by is not None)
+    slope = -power * in_time_units * np.average(by_clock, weights=bounds.count) * np.eye(size)[key]
 
     def tilted(w: Floats) -> tuple[float, Floats, Floats]:
         value, gradient, hessian = objective(w)

@@ -104,7 +104,11 @@ class BaseModel(Printable, ABC):
             self._check_size(check_whole("tune", tune, 0) * chains)
             tune = max(tune, 1)
         run = draw_posterior(self._target, method, int(draws), int(chains), tune, check_seed(seed), progress)
-        notes = [*run.warnings, *prior_reliance(self._problem.plan, run.draws.std(axis=(0, 1)))]
+        values = run.draws.reshape(-1, run.draws.shape[2])
+        notes = [
+            *run.warnings,
+            *prior_reliance(self._problem.plan, np.median(values, axis=0), values.std(axis=0)),
+        ]
         return Posterior(self, self._warned(notes), run, self._prior_table)
 
     def sample_prior(self, draws: int = 1000, *, seed: int | None = None) -> Posterior:
@@ -228,7 +232,7 @@ class BaseModel(Printable, ABC):
         notes, log_likelihood = list(optimum.notes), optimum.value
         if problem.priors is not None:
             log_likelihood = structure.pointwise(estimate[None])[0] @ structure.bounds.count
-            notes += prior_reliance(problem.plan, np.linalg.norm(root, axis=1))
+            notes += prior_reliance(problem.plan, estimate, np.linalg.norm(root, axis=1))
         return MaximumFit(
             self,
             method,

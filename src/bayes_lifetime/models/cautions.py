@@ -13,8 +13,8 @@ from bayes_lifetime.models.prior_table import default_spreads
 _UNMOVED = 0.4  # a posterior SD above this share of the prior's has learned little
 
 
-def prior_reliance(plan: Plan, spreads: Floats) -> list[str]:
-    """Which conclusions rest on the prior, given each parameter's posterior SD."""
+def prior_reliance(plan: Plan, estimate: Floats, spreads: Floats) -> list[str]:
+    """Which conclusions rest on the prior, given each parameter's posterior estimate and SD."""
     structure = plan.structure
     failures, last = structure.data.n_failures, structure.scale.largest
     own = [] if structure.family is None else [p.name for p in structure.family.parameters]
@@ -31,7 +31,9 @@ def prior_reliance(plan: Plan, spreads: Floats) -> list[str]:
             "of life, and predictions at much earlier or later ages rest largely on the prior. State what you "
             "know with priors=."
         ]
-    prior = default_spreads(plan)
+    prior = default_spreads(plan) * (
+        1 if plan.widening is None else plan.widening(estimate[plan.widening.position])
+    )
     positions = [
         i
         for i in structure.coefficients[0].positions

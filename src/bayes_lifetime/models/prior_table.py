@@ -78,6 +78,17 @@ def prior_table(plan: Plan) -> pd.DataFrame:
                 structure.family is None and name not in plan.priors and not structure.positive[position]
             )
             rows[name] = (words + _at_means(plan) * is_centred, *rest)  # type: ignore[assignment]
+    if plan.widening is not None:
+        own, rate = structure.names[plan.widening.position], plan.widening.rate
+        scaled = f"{rate:.3g}{'·' if plan.widening.power > 0 else '/'}{own}"
+        for name in structure.names[: len(structure.design.names)]:
+            if name in rows and rows[name][3] == "default" and plan.failed_by is None:
+                rows[name] = (
+                    f"{rows[name][0]} × √({plan.widening.floor**2:g} + ({scaled})²)",
+                    np.nan,
+                    np.nan,
+                    "default",
+                )
     table = pd.DataFrame(list(rows.values()), columns=["prior", "lower", "upper", "source"])
     return table.set_axis(pd.Index(list(rows), name="parameter"))
 

@@ -87,19 +87,19 @@ class Unfrozen:
 
 
 def reference_log_likelihood(family, params, frame):
-    law, shift = distribution(family, params, frame["x"].to_numpy()), params.get("threshold", 0.0)
+    law, shift = distribution(family, params, np.asarray(frame["x"])), params.get("threshold", 0.0)
     lower, upper, entry, limit = (
-        frame[name].to_numpy() - shift for name in ("lower", "upper", "entry", "limit")
+        np.asarray(frame[name]) - shift for name in ("lower", "upper", "entry", "limit")
     )
     with np.errstate(all="ignore"):
 
         def survival(t, blank):
-            return np.where(np.isnan(t), blank, law.sf(np.nan_to_num(t, nan=1.0)))
+            return blank if np.isnan(t).all() else np.where(np.isnan(t), blank, law.sf(t))
 
         window = survival(entry, 1) - survival(limit, 0)
         inside = survival(np.fmax(lower, entry), 1) - survival(np.fmin(upper, limit), 0)
-        seen = np.where(lower == upper, law.pdf(np.nan_to_num(lower, nan=1.0)), inside)
-        return float(frame["count"].to_numpy() @ np.log(seen / window))
+        seen = np.where(lower == upper, law.pdf(lower), inside)
+        return float(np.asarray(frame["count"]) @ np.log(seen / window))
 
 
 def draw_lives(family, params, x, rng):
@@ -166,7 +166,7 @@ def mostly_running(n=300):
     return right_censored(np.minimum(lives, 0.17), lives < 0.17, x=x)
 
 
-def brute_force(log_likelihood, start, fixed=None):
+def brute_force(log_likelihood, start, fixed=None, restarts=20):
     """The maximum and its place, by Nelder-Mead restarted until it stops gaining."""
     names = [name for name in start if name not in (fixed or {})]
 
@@ -175,11 +175,12 @@ def brute_force(log_likelihood, start, fixed=None):
         return -value if np.isfinite(value) else 1e300
 
     point, best = [start[name] for name in names], np.inf
-    while True:
+    for _ in range(restarts):
         found = optimize.minimize(loss, point, method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-11})
         if found.fun > best - 1e-8:
-            return -found.fun, dict(zip(names, found.x))
+            break
         point, best = found.x, found.fun
+    return -found.fun, dict(zip(names, found.x))
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from bayes_lifetime.checks.anderson_darling import anderson_darling
 from bayes_lifetime.checks.comparison import compare
 from bayes_lifetime.checks.envelope import cox_snell_envelope
 from bayes_lifetime.checks.likelihood_ratio import lrt
+from bayes_lifetime.checks.plotting_positions import probability_points
 from bayes_lifetime.checks.predictive import check
 from bayes_lifetime.checks.prior_sensitivity import prior_sensitivity
 from bayes_lifetime.checks.proportional_hazards import ph_test
@@ -73,6 +74,7 @@ __all__ = [
     "ops",
     "ph_test",
     "prior_sensitivity",
+    "probability_points",
     "rank_by_risk",
     "register_family",
     "replacement",

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.data.lifetimes import ages_seen
 from bayes_lifetime.fits.predictions import LawFit
 
 _LATEST_FRACTION = 0.95
@@ -28,7 +29,7 @@ def hazard_trend(fit: LawFit, at: Any, level: float) -> HazardTrend | None:
     data, structure = fit.model.data, fit._structure
     unit = fit._question(at, None, level).at.iloc[:1]
     given = data.entry.min() if np.isfinite(data.entry).all() else None
-    oldest = np.where(data.upper < np.inf, data.upper, data.lower).max()
+    oldest = ages_seen(data).max()
     reached = min(fit.cdf(oldest, unit, given=given)["estimate"].iloc[0], _LATEST_FRACTION)
     if not reached > 0:
         return None

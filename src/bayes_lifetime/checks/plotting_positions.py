@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
 from bayes_lifetime.likelihood.replicates import check_lives
 from bayes_lifetime.nonparametric.risk_sets import RiskSets
 from bayes_lifetime.nonparametric.turnbull import turnbull
@@ -33,6 +33,15 @@ def plotting_positions(data: Lifetimes) -> tuple[Floats, Floats]:
     inside = np.clip(ranks, 1, n)
     positions = (inside - 3 / 8) / (n + 1 / 4) * np.minimum(ranks, 1)
     return times, 1 - (1 - positions) * np.minimum(n + 1 - ranks, 1)
+
+
+def probability_points(data: Lifetimes) -> pd.DataFrame:
+    """The points of a probability plot: each failure's `time`, and the `fraction` failed to plot it at.
+
+    They are Blom's positions, at Johnson's adjusted ranks under right censoring and at Turnbull's steps
+    under any other.
+    """
+    return pd.DataFrame(dict(zip(("time", "fraction"), plotting_positions(check_lifetimes(data)))))
 
 
 def residual_positions(lower: Floats, upper: Floats, count: Floats) -> tuple[Floats, Floats]:

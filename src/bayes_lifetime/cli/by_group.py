@@ -49,7 +49,7 @@ def fit_by_group(
     everything: dict[str, dict[str, pd.DataFrame]] = {}
     for route in routes:
         method = "mle" if route == "mle" else how.sampler(sampling, "importance")
-        draws = {} if sampling.draws is None else {"draws": sampling.draws}
+        draws: dict[str, Any] = {} if sampling.draws is None else {"draws": sampling.draws}
         with silenced():  # each group's warnings are passed on under its name
             result = bl.fit_groups(
                 model, groups.by or [], method=method, executor=groups.executor, seed=seed, **draws

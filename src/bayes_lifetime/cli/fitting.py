@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from bayes_lifetime.arguments import check_choice, check_seed
 from bayes_lifetime.cli import parsing
@@ -70,7 +70,7 @@ class MethodFlags:
                     warn(
                         "--fixed holds parameters in the MLE only; the posterior estimates them.", FitWarning
                     )
-                keywords = sampling.keywords() | {"method": self.sampler(sampling, "nuts")}
+                keywords: dict[str, Any] = sampling.keywords() | {"method": self.sampler(sampling, "nuts")}
                 yield route, model.sample(seed=self.seed, **keywords)
 
     def _mle(self, model: BaseModel, optional: bool) -> Fit | str:

@@ -129,7 +129,7 @@ class ModelFlags:
             write_model(Contents(), model, has_baseline=False)
         return model
 
-    def _model(self, data: bl.Lifetimes, family: str, formula: str | None) -> BaseModel:
+    def _model(self, data: bl.Lifetimes, family: str, formula: str | None) -> bl.Model | bl.Cox:
         shared = {"formula": formula or "1", "group": self.group, "priors": parsing.priors(self.prior)}
         if family != "cox":
             return bl.Model(data, family, dispersion=self.dispersion, threshold=self.threshold, **shared)

@@ -44,7 +44,7 @@ class Covariates:
 
     @cached_property
     def few_groups(self) -> dict[str, list[Any]] | None:
-        """The data's own combinations of covariates as an `at`, if they are up to six groups of several units."""
+        """The data's own covariates as an `at`, if they make up to six groups of several units."""
         names = [name for name in self.names if name not in self.optional]
         seen = self.data._table.frame[names].drop_duplicates()
         if not names or len(seen) > min(6, self.data.n_units / 3):

@@ -94,7 +94,7 @@ class Canvas:
             ends[:, -1] = ends[:, -2]
         if not np.isfinite(ends).any():
             return
-        style = {"alpha": 0.15, "linewidth": 0, "color": color} | style
+        style = {"alpha": 0.15, "linewidth": 0, "color": color, **style}
         self.ax.fill_between(np.asarray(x), *_finite(ends), **style)
         if (is_open := np.isposinf(ends[1]) & np.isfinite(ends[0])).any():
             # Added apart from the data, so that the axis does not stretch to it.
@@ -114,8 +114,9 @@ class Canvas:
             rows = np.asarray(status) == kind
             if kind == "interval" and (rows & (lower < upper)).any():
                 many = rows.sum() > _MOST_VECTOR_POINTS
-                ends = _finite(lower[rows]), _finite(upper[rows])
-                self.ax.vlines(x[rows], *ends, color=INK, linewidth=1.2, alpha=0.6, rasterized=many)
+                # One line with gaps draws far faster than a line for each.
+                ends = np.column_stack([lower, upper, np.full(len(x), np.nan)])[rows].ravel()
+                self.line(np.repeat(x[rows], 3), ends, color=INK, linewidth=1.2, alpha=0.6, rasterized=many)
                 self.key(label, color=INK, marker=symbol, markersize=9, linestyle="none")
             elif rows.any():
                 hollow = {} if kind == "exact" else {"markerfacecolor": "white", "markersize": 5.5}
@@ -158,7 +159,11 @@ class Canvas:
                     short(label, 18), (0, 0), xycoords="axes fraction", color=color, **side, **style
                 )
             for place, cell in zip(x, cells):
-                where = {"xytext": (0, down), "xycoords": ("data", "axes fraction"), "ha": "center"}
+                where: dict[str, Any] = {
+                    "xytext": (0, down),
+                    "xycoords": ("data", "axes fraction"),
+                    "ha": "center",
+                }
                 self.ax.annotate(cell, (place, 0), color=color, **where, **style)
             self._depth += 1.45 * size
 

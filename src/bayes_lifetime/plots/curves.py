@@ -7,13 +7,14 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from bayes_lifetime.arguments import Floats, as_numbers, check_level
+from bayes_lifetime.data.lifetimes import ages_seen
 from bayes_lifetime.errors import ModelError, silenced
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.nonparametric.estimate import NonparametricEstimate
 from bayes_lifetime.plots.canvas import GREY, INK, Canvas, percent
-from bayes_lifetime.plots.scene import Curve, Scene, ages_seen, has_positive_times, is_cox
+from bayes_lifetime.plots.scene import Curve, Scene, has_positive_times, is_cox
 from bayes_lifetime.plots.steps import (
     MOST_STEPS,
     Y_LABELS,

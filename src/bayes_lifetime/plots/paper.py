@@ -7,17 +7,17 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from bayes_lifetime.arguments import Floats, check_choice, check_level
-from bayes_lifetime.checks.plotting_positions import plotting_positions, residual_positions
+from bayes_lifetime.checks.plotting_positions import probability_points, residual_positions
 from bayes_lifetime.checks.residuals import check_fit
 from bayes_lifetime.checks.residuals import residuals as residuals_of
-from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.data.lifetimes import Lifetimes, ages_seen
 from bayes_lifetime.errors import DataError, ModelError, silenced
 from bayes_lifetime.families.base import family_names, find_family
 from bayes_lifetime.families.location_scale import LocationScale
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.plots.canvas import INK, Canvas, colour, marker, percent
-from bayes_lifetime.plots.scene import Curve, Scene, ages_seen, family_title, is_cox
+from bayes_lifetime.plots.scene import Curve, Scene, family_title, is_cox
 from bayes_lifetime.plots.steps import thinned
 
 Paper = type[LocationScale]
@@ -25,7 +25,7 @@ _EDGE = 1e-12
 _MOST_POINTS = 5000
 # In order of preference: a tick is left out if it would touch one before it.
 _TICKS = (0.5, 0.1, 0.9, 0.01, 0.99, *(10.0**-k for k in range(3, 10)), 0.999, 0.9999, 0.99999)
-_TICKS += (0.05, 0.2, 0.02, 0.3, 0.7, 0.8, 0.95, 0.005, 0.002, 0.0005, 0.0002)
+_TICKS += (0.05, 0.2, 0.02, 0.3, 0.7, 0.8, 0.95, *(m * 10.0**-k for m in (5, 2) for k in range(3, 10)))
 
 
 def probability(
@@ -56,7 +56,7 @@ def probability(
     _rule(canvas, sheet, sheet.positive_times)
     scene.add_keys(canvas, level)
     for row, color, part in () if is_truncated else parts:
-        times, failed = plotting_positions(part)
+        times, failed = probability_points(part).to_numpy().T
         if np.isfinite(part.entry).all():  # the points count only those who outlived the first entry
             before = first.cdf(part.entry.min(), scene.at(first, row))["estimate"].iloc[0]
             failed = before + (1 - before) * failed
@@ -68,7 +68,7 @@ def probability(
         canvas.key("Failures", color=INK, marker="o", markersize=4.5, linestyle="none")
     low, high = _fraction_limits(sheet, np.concatenate([[], *fractions]))
     curves = list(scene.curves())
-    shared = _grid(curves, sheet, ages, low, high)
+    shared = _grid(curves, sheet, ages[ages >= _first_failure(scene.data, ages)], low, high)
     for curve in curves:
         grid = _cox_grid(curve, sheet) if is_cox(curve.fit) else shared
         table = curve.fit.cdf(grid, curve.at, level=level)
@@ -129,7 +129,7 @@ def residual_probability(
 
 def _data_alone(data: Lifetimes, sheet: Paper, ax: Axes | None) -> Axes:
     _ages_for(sheet, data)
-    times, failed = plotting_positions(data)
+    times, failed = probability_points(data).to_numpy().T
     if not len(times):
         raise DataError("There are no failures, so there are no points to put on probability paper.")
     canvas = Canvas(ax)
@@ -157,6 +157,11 @@ def _ages_for(sheet: Paper, data: Lifetimes) -> Floats:
     if sheet.positive_times and ((ages < 0).any() or (data.upper == 0).any()):
         raise ModelError(f'{_title(sheet)} is for positive times. Use paper="normal", "logistic" or "sev".')
     return ages[ages > 0] if sheet.positive_times else ages
+
+
+def _first_failure(data: Lifetimes, ages: Floats) -> float:
+    """Units that were censored before it add nothing to the picture."""
+    return data.upper.min() if data.upper.min() < np.inf else ages.min()
 
 
 def _height(sheet: Paper, fraction: Any) -> Any:

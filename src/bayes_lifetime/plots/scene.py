@@ -46,11 +46,6 @@ def has_positive_times(fit: Fit) -> bool:
     return is_cox(fit) or fit.model._structure.positive_times
 
 
-def ages_seen(data: Lifetimes) -> np.ndarray:
-    ages = np.concatenate([data.lower, data.upper])
-    return ages[np.isfinite(ages)]
-
-
 @dataclass(frozen=True, eq=False)
 class Curve:
     """One fit at one row of covariates."""

@@ -8,14 +8,13 @@ from matplotlib.axes import Axes
 
 from bayes_lifetime.checks.residuals import evenly
 from bayes_lifetime.data.design import complete_rows
-from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
+from bayes_lifetime.data.lifetimes import Lifetimes, ages_seen, check_lifetimes
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.nonparametric import product_limit, total_time
 from bayes_lifetime.nonparametric.estimate import NonparametricEstimate
 from bayes_lifetime.nonparametric.groups import Columns, Groups, column_names
 from bayes_lifetime.nonparametric.turnbull import turnbull as turnbull_estimate
 from bayes_lifetime.plots.canvas import GREY, INK, MOST_CURVES, Canvas, colour, dashes, marker, percent
-from bayes_lifetime.plots.scene import ages_seen
 
 Y_LABELS = {
     "survival": "Fraction surviving",
@@ -25,7 +24,7 @@ Y_LABELS = {
     "cumulative_hazard": "Cumulative hazard",
 }
 MOST_STEPS = 1500
-_MOST_MARKS = 150
+_MOST_MARKS = 80
 
 
 def kaplan_meier(
@@ -95,9 +94,9 @@ def _by_group(
     estimates = [estimator(part) for part in parts.values()]
     canvas, start = Canvas(ax), first_age(data)
     for i, (label, estimate) in enumerate(zip(parts, estimates)):
-        style = {"color": colour(i), "linestyle": dashes(i // 7)}
-        canvas.key(label or estimate.name, **style)
-        draw_steps(canvas, estimate, kind, start, None, level, **style)
+        canvas.key(label or estimate.name, color=colour(i), linestyle=dashes(i // 7))
+    for i, estimate in enumerate(estimates):
+        draw_steps(canvas, estimate, kind, start, None, level, color=colour(i), linestyle=dashes(i // 7))
     canvas.band_key(f"{percent(level)} interval")
     frame_curves(canvas, kind, start, ages_seen(data).max())
     if at_risk:
@@ -151,7 +150,9 @@ def draw_steps(
         order = np.lexsort((data.lower, data._unit_codes))
         ended[order[:-1][np.diff(data._unit_codes[order]) == 0]] = False
     if ended.any():
-        marks = thinned(np.unique(data.lower[ended]), _MOST_MARKS)
+        # Marks that would touch would hide the curve.
+        marks, gap = np.sort(data.lower[ended]), (max(last, canvas.ax.dataLim.x1) - start) / _MOST_MARKS
+        marks = marks[np.unique((marks - start) // gap, return_index=True)[1]]
         canvas.points(
             marks, read(marks, given=given)["estimate"], marker="|", markersize=7, color=style["color"]
         )

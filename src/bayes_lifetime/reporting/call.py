@@ -39,7 +39,7 @@ def _data_keywords(data: Lifetimes) -> dict[str, Any]:
 def _model(model: Any) -> str:
     defaults = inspect.signature(type(model)).parameters
     stated = {
-        name: value
+        name: model.family if name == "family" else value
         for name, value in model._arguments().items()
         if name == "family" or _literal(value) != _literal(defaults[name].default)
     }

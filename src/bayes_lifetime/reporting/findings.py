@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.checks.hazard_trend import hazard_trend
+from bayes_lifetime.data.lifetimes import Lifetimes, ages_seen
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Fit
 from bayes_lifetime.fits.predictions import LawFit
 from bayes_lifetime.printing import describe_values, life_name
@@ -38,6 +39,14 @@ def lives(table: pd.DataFrame, time_label: str, level: float) -> list[str]:
         start = f"At {unit}, the" if unit else "The"
         sentences.append(f"{start} {name}, by which {share} of the units fail, {answer}.")
     return sentences
+
+
+def reach(table: pd.DataFrame, data: Lifetimes) -> list[str]:
+    """Says so if the lives in a `quantile` table are older than any unit."""
+    oldest, lives = ages_seen(data).max(), table["estimate"]
+    if not (np.isfinite(lives) & (lives > oldest)).any():
+        return []
+    return [f"No unit is older than {oldest:g}. Lives past that age are extrapolated by the model."]
 
 
 def hazard(fit: Fit, at: Any, level: float) -> str:

@@ -15,6 +15,7 @@ import pandas as pd
 
 from bayes_lifetime.errors import LifetimeError, silenced
 from bayes_lifetime.printing import Block, formatted, printable
+from bayes_lifetime.progress import progress_bar
 from bayes_lifetime.writing import write_bytes
 
 _PACKAGES = ("bayes-lifetime", "pymc", "nutpie", "arviz", "formulaic", "numpy", "scipy", "pandas")
@@ -48,7 +49,12 @@ def write_page(path: Any, title: str, subtitle: str, sections: Sequence[Section]
         finalize=lambda value: printable(str(value)),
     )
     template = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
-    page = template.render(title=title, subtitle=subtitle, sections=sections, cells=_cells, drawn=_drawn)
+    figures, images = [figure for section in sections for figure in section.figures], {}
+    with progress_bar("Drawing", len(figures), None) as advance:
+        for figure in figures:
+            images[figure] = _drawn(figure)
+            advance(len(images))
+    page = template.render(title=title, subtitle=subtitle, sections=sections, cells=_cells, images=images)
     return write_bytes(path, page.encode())
 
 

@@ -17,8 +17,9 @@ from bayes_lifetime.checks.proportional_hazards import ph_test
 from bayes_lifetime.checks.same_rows import same_rows
 from bayes_lifetime.checks.side_by_side import side_by_side
 from bayes_lifetime.errors import LifetimeError, ModelError, silenced
-from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Fit
 from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.fits.posterior import Posterior
 from bayes_lifetime.printing import Block, life_name, method_name
 from bayes_lifetime.reporting import findings
 from bayes_lifetime.reporting.call import python_call
@@ -135,8 +136,10 @@ class FitReport:
 
     @cached_property
     def _check(self) -> Any:
-        is_posterior = self._main.method in ("nuts", "importance")
-        return _attempt(lambda: check(self._main, seed=self._seed)) if is_posterior else None
+        main = self._main
+        if not isinstance(main, Posterior) or main.method == "prior":
+            return None
+        return _attempt(lambda: check(main, seed=self._seed))
 
     @cached_property
     def _ph_test(self) -> Any:
@@ -150,10 +153,14 @@ class FitReport:
         words = findings.lives(tables[main.method].head(len(fractions)), label, self.level)
         blocks = [Block(lines=[*words, findings.hazard(main, self._at, self.level), *self._verdicts()])]
         notes = list(dict.fromkeys(note for table in tables.values() for note in table.attrs["notes"]))
+        notes += findings.reach(tables[main.method], main.model.data)
         if len(self.fits) > 1 or len(tables[main.method]) > len(fractions):
             asked = [name for name in tables[main.method] if all(name in table for table in tables.values())]
             table = next_to_each_other({method: each[asked] for method, each in tables.items()}, self.level)
             table["p"] = [life_name(float(p)) for p in tables[main.method]["p"]]
+            # The sentences give the covariates that all rows share.
+            names = [name for name in asked if name not in ("p", *ESTIMATE_COLUMNS)]
+            table = table.drop(columns=[name for name in names if tables[main.method][name].nunique() < 2])
             if len(self.fits) > 1:
                 notes.insert(0, f"The sentences above are from the {method_name(main.method).lower()}.")
             blocks.append(Block(table=table.rename(columns={"p": ""})))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.data.lifetimes import Lifetimes, ages_seen
 from bayes_lifetime.errors import free_label
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Fit
 from bayes_lifetime.printing import Block, format_number, method_name
@@ -17,8 +17,7 @@ def has_risk_sets(data: Lifetimes) -> bool:
 
 def data_summary(data: Lifetimes) -> list[str]:
     kinds = ", ".join(f"{number:,} {kind}" for kind, number in data.censoring.items() if number)
-    ages = np.concatenate([data.lower, data.upper])
-    ages = ages[np.isfinite(ages)]
+    ages = ages_seen(data)
     return [
         f"{data.n_units:,} units in {len(data):,} rows, of which {data.n_failures:,} failed: {kinds}.",
         f"Ages run from {ages.min():g} to {ages.max():g} ({data.time_label}).",

@@ -1,0 +1,47 @@
+"""The example scripts and the gallery's run from any folder, print the published figures and save plots."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PRINTS = {
+    "lightbulbs": ["The checks find nothing wrong"],
+    "computer": ["4.49358", "standardized: 0.8356, cox_snell: 0.8170"],
+    "superalloy": ["217.611", "7.5458", "133.374"],
+    "cox": ["0.765048", "3.233086", "-0.0887534", "-0.091549"],
+    "nonparametric": ["statistic = 4.847", "15.648", "15.233", "16.793"],
+    "simulated_pots": ["bootstrap", "threshold"],
+    "warranty": ["Replace at age"],
+    "extend_pymc": ["With the supplier's count"],
+}
+
+
+def run(script, *arguments, cwd):
+    ended = subprocess.run(
+        [sys.executable, script, *arguments], cwd=cwd, capture_output=True, encoding="utf-8"
+    )
+    assert ended.returncode == 0, ended.stderr
+    return ended.stdout
+
+
+def test_every_example_is_listed():
+    scripts = {path.stem for path in (ROOT / "examples").glob("*.py")}
+    assert scripts - {"common", "make_simulated_pots"} == set(PRINTS)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", PRINTS)
+def test_example(name, tmp_path):
+    printed = run(ROOT / "examples" / f"{name}.py", "plots", cwd=tmp_path)
+    assert [text for text in PRINTS[name] if text not in printed] == []
+    assert list((tmp_path / "plots").glob("*.png"))
+
+
+@pytest.mark.slow
+def test_the_gallery_is_what_its_script_makes(tmp_path):
+    run(ROOT / "docs" / "make_gallery.py", tmp_path, cwd=tmp_path)
+    assert (tmp_path / "gallery.md").read_text("utf-8") == (ROOT / "docs" / "gallery.md").read_text("utf-8")
+    assert all((ROOT / "docs" / "images" / path.name).exists() for path in (tmp_path / "images").iterdir())

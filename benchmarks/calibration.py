@@ -1,4 +1,4 @@
-"""Simulation-based calibration: draw the truth from the prior, simulate data, and rank the truth in the posterior.
+"""Simulation-based calibration: the rank, in the posterior, of a truth drawn from the prior.
 
 The ranks are uniform if the posterior is right. The truth and the data come from SciPy, not from the package.
 """
@@ -103,7 +103,7 @@ def ranks(name, scheme, method, repeats, forget_entry=False):
 
 
 def band_p_values(ranked, simulations=50_000):
-    """For each parameter, how often uniform ranks' ECDF strays as far outside its pointwise binomial limits."""
+    """For each parameter, how often the ECDF of uniform ranks strays as far, at any point."""
     n, shares = len(ranked), np.arange(1, 20) / 20
     law = stats.binom(n, shares)
     tails = np.minimum(law.cdf(np.arange(n + 1)[:, None]), law.sf(np.arange(n + 1)[:, None] - 1))
@@ -130,7 +130,8 @@ if __name__ == "__main__":
     p = pd.concat(found)
     outside = (p < 0.05 / len(p)).sum()
     print(
-        f"{len(p)} parameters: {(p < 0.05).sum()} outside their own 95% band, {outside} outside the band for all."
+        f"{len(p)} parameters: {(p < 0.05).sum()} outside their own 95% band, {outside} outside the band "
+        "for all."
     )
     broken = band_p_values(ranks("weibull", SCHEMES[1], options.method, options.repeats, forget_entry=True))
     print(f"With the truncation term left out: smallest p {broken.min():.5f} ({broken.idxmin()})")

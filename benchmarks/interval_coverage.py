@@ -1,4 +1,4 @@
-"""How often 95% intervals miss the truth: Wald, profile and the default posterior, on simulated Weibull tests.
+"""How often 95% intervals miss the truth: Wald, profile and posterior, on simulated Weibull tests.
 
 Each test runs until a set age. Tests with fewer than two failures are drawn again, since the classical
 intervals need two. The true shape takes the values in SHAPES in turn, and the scale is 1,000.
@@ -40,7 +40,7 @@ def limits(model, method, seed):
 
 
 def study(failures, method, repeats, seed=0):
-    """Percentages of lower limits above the truth and of upper limits below it, and the median upper/lower."""
+    """Percentages of intervals that lie above the truth and below it, and the median upper/lower."""
     rng, found, truth = np.random.default_rng([seed, failures]), [], []
     for repeat in range(repeats):
         shape = SHAPES[repeat % len(SHAPES)]

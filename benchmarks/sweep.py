@@ -1,4 +1,4 @@
-"""Generated problems of every family, size, censoring, truncation and unit, against a slow independent optimiser.
+"""Generated problems of every family, size, censoring, truncation and unit, against an independent optimiser.
 
 Each must end in the right answer, or in an error or warning of the package's own.
 """

@@ -35,7 +35,7 @@ def format_number(value: Any, column: object = None) -> str:
         return f"{value:.0f}"
     if column in _DECIMALS:
         return f"{value:.{_DECIMALS[str(column)]}f}"
-    return f"{value:.0f}" if 1e6 <= abs(value) < 1e10 else f"{value:.6g}"
+    return f"{value:.0f}" if 1e6 <= abs(float(value)) < 1e10 else f"{value:.6g}"
 
 
 def method_name(method: str) -> str:

@@ -1,4 +1,4 @@
-"""Figures from B. Lindqvist's TMA4275 slides (Minitab); those with many digits are from R's survival 3.5-3."""
+"""Figures from B. Lindqvist's TMA4275 slides (Minitab); those with many digits, from R's survival 3.5-3."""
 
 import subprocess
 import sys
@@ -36,7 +36,8 @@ def test_superalloy_linear():
     fit = bl.Model(bundled("superalloy"), "weibull", "~ log(stress)").mle()
     assert_digits(
         fit.summary()[COLUMNS],
-        "31.43204311 2.00826441 27.496 35.368  -5.96002371 0.43290027 -6.8085 -5.1116  2.2104833 0.3894 1.5651 3.1221",
+        "31.43204311 2.00826441 27.496 35.368  -5.96002371 0.43290027 -6.8085 -5.1116  2.2104833 0.3894 "
+        "1.5651 3.1221",
     )
     assert_digits(fit.log_likelihood, "-97.154756")
 

@@ -134,7 +134,7 @@ def test_the_prior_of_a_mostly_running_sample_ignores_units_and_split_rows(famil
 
 
 def test_covariates_cost_the_shape_no_evidence_under_time_censoring():
-    # Where few units fail, 2·shape·Σ log(end/t) is chi-squared on twice the failures, whatever the covariates.
+    # Where few units fail, 2·shape·Σ log(end/t) is chi-squared on twice the failures.
     data = mostly_running()
     failures = data.lower[data.upper < np.inf]
     pivot = stats.gamma(len(failures), scale=1 / np.log(0.17 / failures).sum())

@@ -126,7 +126,7 @@ print(len(recorder.buffer))
 
 LONG_RUN = """
 import bayes_lifetime as bl, nutpie
-model = bl.Model(bl.Lifetimes(bl.datasets.load("ball_bearings").iloc[:, :1].set_axis(["t"], axis=1), time="t"))
+model = bl.Model(bl.Lifetimes(bl.datasets.load("ball_bearings"), time="mrevs"))
 model.sample(seed=1)
 print("ready", flush=True)
 try:

@@ -116,3 +116,8 @@ class Delayed(Law):
 
     def mean(self, given: Floats) -> Floats:
         return self.threshold + self.law.mean(given - self.threshold)
+
+
+def undelayed(law: Law) -> Any:
+    """The family behind any threshold."""
+    return law.law if isinstance(law, Delayed) else law

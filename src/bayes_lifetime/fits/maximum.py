@@ -193,7 +193,8 @@ class MaximumFit(LawFit, ClassicalFit):
         for side, is_open in (("below", lower <= origin), ("above", np.isinf(upper))):
             if is_open:
                 question.caution(
-                    f"The profile interval of the quantile at p = {fraction:g} is open {side}: the data give no limit there."
+                    f"The profile interval of the quantile at p = {fraction:g} is open {side}: the data "
+                    "give no limit there."
                 )
         return float(lower), float(upper)
 
@@ -206,8 +207,8 @@ class MaximumFit(LawFit, ClassicalFit):
         family = self._structure.family
         if family is not None and family._breakpoint in self._held:
             lines.append(
-                f"The interval of {family._breakpoint} comes from its profile. The other errors, and predictions, "
-                "treat it as known; sample() does not."
+                f"The interval of {family._breakpoint} comes from its profile. The other errors, and "
+                "predictions, treat it as known; sample() does not."
             )
         blocks = [self._brief(self._table_block(lines))]
         return blocks if self._priors is None else [*blocks, prior_block(self._priors)]

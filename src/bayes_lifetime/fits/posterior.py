@@ -18,8 +18,10 @@ _HEADINGS = ["Median", "SD", "Lower 95%", "Upper 95%", "R-hat", "Bulk ESS", "Tai
 
 
 class Posterior(LawFit):
-    """Attributes:
-    seed: Repeats the draws.
+    """Draws of the parameters, from `sample` or `sample_prior`.
+
+    Attributes:
+        seed: Repeats the draws.
     """
 
     _intervals = ("equal-tailed", "hdi")
@@ -77,7 +79,10 @@ class Posterior(LawFit):
             verdict = (
                 "see the warnings" if run.complaints(self._structure.names) else "R-hat and ESS are in order"
             )
-            line = f"{chains} chains of {draws:,} draws; seed {run.seed}. {run.divergences:,} divergences; {verdict}."
+            line = (
+                f"{chains} chains of {draws:,} draws; seed {run.seed}. {run.divergences:,} divergences; "
+                f"{verdict}."
+            )
         elif self.method == "importance":
             line += (
                 f" Pareto k = {run.details['pareto_k']:.2f}; effective sample size {run.details['ess']:.0f}."

@@ -13,7 +13,7 @@ from bayes_lifetime.data.covariates import Covariates
 from bayes_lifetime.data.design import INTERCEPT
 from bayes_lifetime.errors import FitWarning, ModelError, free_label, listing, warn
 from bayes_lifetime.families.base import Family
-from bayes_lifetime.families.law import Delayed, Law
+from bayes_lifetime.families.law import Delayed, Law, undelayed
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Estimates, Fit, Question
 from bayes_lifetime.fits.uncertainty import Draws, Transform, Wald, same
 from bayes_lifetime.likelihood.piecewise import PiecewiseRegression
@@ -63,9 +63,8 @@ class LawFit(Fit):
         if group is not None:
             if group not in question.at:
                 question.at[group] = NEW_GROUP
-            new = question.at[group][
-                self._structure.rows_at(question.at).groups >= len(self._structure.group_levels)
-            ]
+            codes = np.asarray(self._structure.rows_at(question.at).groups)
+            new = question.at[group][codes >= len(self._structure.group_levels)]
             if len(new):
                 question.notes.append(
                     f"{listing(new.unique())}: a {group} that the data never saw, drawn from their spread."
@@ -181,8 +180,9 @@ class LawFit(Fit):
         structure = self._structure
         if isinstance(structure, PiecewiseRegression) and (times > structure.last_time).any():
             question.caution(
-                f"The prediction reaches past the last observed time, {structure.last_time:g}. A Cox baseline says "
-                "nothing there: the last piece's hazard is simply carried on. A parametric family extrapolates better."
+                f"The prediction reaches past the last observed time, {structure.last_time:g}. A Cox "
+                "baseline says nothing there: the last piece's hazard is simply carried on. A parametric "
+                "family extrapolates better."
             )
 
     def parameters(self, at: Any = None, *, level: float = 0.95) -> pd.DataFrame:
@@ -217,19 +217,14 @@ class LawFit(Fit):
     def _everyday(self, points: Floats, rows: Rows) -> dict[str, Any]:
         if self._structure.family is None:
             return {"relative_hazard": np.exp(self._structure._eta(points, rows))}
-        law: Any = self._structure.law(points, rows)
-        return (
-            law.law._everyday() | {"threshold": law.threshold}
-            if isinstance(law, Delayed)
-            else law._everyday()
-        )
+        law = self._structure.law(points, rows)
+        return undelayed(law)._everyday() | ({"threshold": law.threshold} if isinstance(law, Delayed) else {})
 
     def effects(self, kind: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
         structure, points = self._structure, self._uncertainty.points
         factors: dict[str, Any] = {"hazard_ratio": 1.0}
         if structure.family is not None:
-            law: Any = structure.law(points, structure.rows.take([0]))
-            factors = (law.law if isinstance(law, Delayed) else law)._log_ratios()
+            factors = undelayed(structure.law(points, structure.rows.take([0])))._log_ratios()
             if structure.rows.dispersion is not None and len(structure.coefficients[1].positions) > 1:
                 factors = {k: v for k, v in factors.items() if k == structure.family.effect}
         if kind is not None:
@@ -242,7 +237,8 @@ class LawFit(Fit):
                 else "Its coefficients in summary() are differences in time."
             )
             raise ModelError(
-                f"In this {self.model._title}, a coefficient is no constant {(kind or 'ratio').replace('_', ' ')}. {instead}"
+                f"In this {self.model._title}, a coefficient is no constant "
+                f"{(kind or 'ratio').replace('_', ' ')}. {instead}"
             )
         positions = [i for i in structure.coefficients[0].positions if structure.names[i] != INTERCEPT]
         with np.errstate(all="ignore"):
@@ -265,7 +261,7 @@ class LawFit(Fit):
         return Block(block.heading, block.table.iloc[: groups[0]], [*block.lines, note])
 
     def baseline(self, kind: str = "breslow") -> pd.DataFrame:
-        """Of a Cox model, at covariates zero, where each piece ends. Its hazard has no jumps, so both kinds agree."""
+        """Of a Cox model, at covariates zero, where each piece ends. It has no steps, so both kinds agree."""
         structure = self._structure
         if not isinstance(structure, PiecewiseRegression):
             raise ModelError(

@@ -31,8 +31,9 @@ def _candidates(structure: Structure) -> Floats:
     limits = allowed_range(structure)
     if limits is None:
         raise FitError(
-            f"A change point needs at least {LEAST_FAILURES} failures on each side, at two or more different "
-            "times; with fewer, the likelihood has no maximum in 'change_point'. Use sample(), or a plain Weibull."
+            f"A change point needs at least {LEAST_FAILURES} failures on each side, at two or more "
+            "different times; with fewer, the likelihood has no maximum in 'change_point'. Use sample(), "
+            "or a plain Weibull."
         )
     bounds, (low, high) = structure.merged_bounds, limits
     times = bounds.upper[bounds.failed]

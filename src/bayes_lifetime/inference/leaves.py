@@ -8,7 +8,7 @@ import numpy as np
 
 
 def map_leaves(value: Any, function: Callable[[np.ndarray], Any]) -> Any:
-    """A copy of nested dataclasses, tuples and dicts, with every array and float passed through `function`."""
+    """A copy of nested dataclasses, tuples and dicts, with each array and float put through `function`."""
     if isinstance(value, np.ndarray | float | np.number):
         return function(np.asarray(value, order="C"))
     if isinstance(value, tuple):

@@ -41,9 +41,11 @@ class LinkedDensity:
 
 @dataclass(frozen=True)
 class Marginal:
-    """Attributes:
-    sd: If the prior is normal in the coordinate, its SD about 0; infinite if it is flat there.
-    statement: What the user said, if anything.
+    """One coordinate's prior.
+
+    Attributes:
+        sd: If the prior is normal in the coordinate, its SD about 0; infinite if it is flat there.
+        statement: What the user said, if anything.
     """
 
     link: Link

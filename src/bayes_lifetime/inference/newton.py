@@ -57,7 +57,7 @@ def _climb(objective: Objective, point: Floats, tolerance: float, iterations: in
     setbacks = 0  # many mean that rounding, not the function, is steering the search
     for _ in range(iterations):
         step, concave = _newton_step(here)
-        length, gain = np.abs(step).max(), here.gradient @ step
+        length, gain = np.abs(step).max(), float(here.gradient @ step)
         noise = 1e-13 * (1 + abs(here.value)) + 1e-11
         # Once rounding takes over, steps stop shrinking. On the way to infinity they do too, but stay long.
         stalled = gain < noise and length > last_length / 2

@@ -44,7 +44,7 @@ class PriorDensity:
 
     def derivatives(self, w: Floats) -> Derivatives:
         slope = -self.precision * w
-        normal = Derivatives(self.constant + 0.5 * slope @ w, slope, np.diag(-self.precision))
+        normal = Derivatives(self.constant + 0.5 * float(slope @ w), slope, np.diag(-self.precision))
         return normal.plus(total_derivatives(self.terms, w)) if self.terms else normal
 
 

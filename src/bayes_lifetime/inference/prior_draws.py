@@ -12,7 +12,8 @@ def draw_prior(problem: Problem, n: int, rng: np.random.Generator) -> Floats:
     natural = plan.draw_natural(n, rng)
     name = None if structure.family is None else structure.family._breakpoint
     if name is not None and name not in plan.priors:
-        points = np.exp(rng.uniform(*np.log(default_range(structure)), n))
+        low, high = np.log(default_range(structure))
+        points = np.exp(rng.uniform(low, high, n))
         if structure.threshold:
             points = np.maximum(
                 points - natural[:, plan.column[structure.position("threshold")]], 1e-9 * points

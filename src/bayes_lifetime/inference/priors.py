@@ -59,7 +59,8 @@ class Prior:
         return MappingProxyType(self._parameters)
 
     def __repr__(self) -> str:
-        return f"{self.distribution}({', '.join(f'{name}={value!r}' for name, value in self._parameters.items())})"
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._parameters.items())
+        return f"{self.distribution}({arguments})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Prior) and repr(self) == repr(other)

@@ -14,11 +14,13 @@ LEAST_ESS = 400
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """Attributes:
-    draws: Reported values, as chains by draws by parameters.
-    convergence: R-hat, bulk ESS and tail ESS of each parameter.
-    statistics: The sampler's, as chains by draws.
-    details: Numbers about the run, such as the tuning steps or the Pareto k.
+    """One run of a sampler.
+
+    Attributes:
+        draws: Reported values, as chains by draws by parameters.
+        convergence: R-hat, bulk ESS and tail ESS of each parameter.
+        statistics: The sampler's, as chains by draws.
+        details: Numbers about the run, such as the tuning steps or the Pareto k.
     """
 
     method: str
@@ -46,18 +48,20 @@ class Run:
         remedy = "give what the data leave open a tighter prior, or simplify the model"
         if self.divergences:
             complaints.append(
-                f"{self.divergences:,} of {self.draws[..., 0].size:,} draws were divergent: the sampler could not follow "
-                f"part of the posterior, so the results may be biased. To mend it, {remedy}."
+                f"{self.divergences:,} of {self.draws[..., 0].size:,} draws were divergent: the sampler "
+                "could not follow part of the posterior, so the results may be biased. To mend it, "
+                f"{remedy}."
             )
         if self.unmixed.any():
             complaints.append(
                 f"The chains have not converged on {listing(labels[self.unmixed])} (R-hat up to "
-                f"{self.convergence[:, 0].max():.3f}, wanted {HIGHEST_R_HAT} or less), so do not rely on these results. "
-                f"Ask for more draws and tune; if that does not help, {remedy}."
+                f"{self.convergence[:, 0].max():.3f}, wanted {HIGHEST_R_HAT} or less), so do not rely on "
+                f"these results. Ask for more draws and tune; if that does not help, {remedy}."
             )
         if self.scarce.any():
             complaints.append(
                 f"The effective sample size (ESS) of {listing(labels[self.scarce])} is as low as "
-                f"{self.convergence[:, 1:].min():.0f}, wanted {LEAST_ESS} or more, so limits are rough. Ask for more draws."
+                f"{self.convergence[:, 1:].min():.0f}, wanted {LEAST_ESS} or more, so limits are rough. Ask "
+                "for more draws."
             )
         return complaints

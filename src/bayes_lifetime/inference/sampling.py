@@ -27,8 +27,8 @@ def draw_posterior(
     if not result.is_reliable:
         run = _by_nuts(target, draws, chains, tune, seed, rng, progress)
         note = (
-            f"Importance sampling was not reliable here (Pareto k {result.pareto_k:.2f}, wanted below {HIGHEST_K}; "
-            f"effective sample size {result.ess:.0f}), so these draws come from NUTS instead."
+            f"Importance sampling was not reliable here (Pareto k {result.pareto_k:.2f}, wanted below "
+            f"{HIGHEST_K}; effective sample size {result.ess:.0f}), so these draws come from NUTS instead."
         )
         return replace(run, warnings=(note, *run.warnings))
     values = target.reported(result.z, rng).reshape(chains, draws, -1)

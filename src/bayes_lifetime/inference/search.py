@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.families.law import undelayed
 from bayes_lifetime.inference.breakpoints import BreakpointProfile
 from bayes_lifetime.inference.pooling import pooled_mode
 from bayes_lifetime.inference.problem import Optimum, Problem, best_of
@@ -104,8 +105,8 @@ def _is_spike(problem: Problem, parameters: Floats) -> bool:
         law = structure.law((structure.to_reported @ parameters)[None], structure.merged_rows.take(failed))
         times = bounds.rough_times(True)[failed]
         if structure.threshold:
-            law, times = law.law, np.maximum(times - law.threshold[0], 1e-300)  # type: ignore[attr-defined]
-        return bool(law._is_spike(times, bounds.count[failed]))  # type: ignore[attr-defined]
+            times = np.maximum(times - parameters[structure.position(THRESHOLD)], 1e-300)
+        return bool(undelayed(law)._is_spike(times, bounds.count[failed]))
 
 
 def _search_threshold(problem: Problem, near: Floats | None) -> Optimum:
@@ -133,7 +134,7 @@ def _search_threshold(problem: Problem, near: Floats | None) -> Optimum:
     gaps = np.append(
         first * np.array([1, 0.9999, 0.9, 0.8, 0.7]), np.geomspace(0.6 * first, nearest, 30 if smooth else 10)
     )
-    grid, walk = first - gaps, []
+    grid, walk = first - gaps, list[Optimum]()
     for threshold in grid:
         walk.append(held_at(threshold, walk[-1].parameters if walk and walk[-1].failure is None else None))
     values = np.array([step.value if step.failure is None else -np.inf for step in walk])
@@ -177,7 +178,8 @@ def _search_threshold(problem: Problem, near: Floats | None) -> Optimum:
     )
     edge = held_at(first - gap, walk[int(np.argmin(np.abs(gaps - gap)))].parameters)
     return edge.noting(
-        f"The likelihood has no interior maximum in 'threshold': it rises {'' if is_bounded else 'without bound '}"
-        f"up to the first failure, {first:g}. The threshold is held just below that and has no Wald error; the "
-        "other standard errors ignore its uncertainty. Use sample() for an answer that includes it."
+        "The likelihood has no interior maximum in 'threshold': it rises "
+        f"{'' if is_bounded else 'without bound '}up to the first failure, {first:g}. The threshold is held "
+        "just below that and has no Wald error; the other standard errors ignore its uncertainty. Use "
+        "sample() for an answer that includes it."
     )

@@ -1,5 +1,6 @@
 """Summing a change point out of the posterior, so that NUTS never sees its jumps."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,13 +49,13 @@ class Grid:
         slow_rows = np.count_nonzero(bounds.failed & (bounds.lower < bounds.upper)) + np.count_nonzero(
             bounds.limit < np.inf
         )
-        most = max(48, _MOST_CELL_ROWS // slow_rows) if slow_rows else np.inf
+        most = max(48, _MOST_CELL_ROWS // int(slow_rows)) if slow_rows else sys.maxsize
         jumps = np.unique(
             bounds.upper[(bounds.lower == bounds.upper) & (bounds.upper > low) & (bounds.upper < high)]
         )
-        jumps = jumps[:: 1 + int(len(jumps) / most)]
+        jumps = jumps[:: 1 + len(jumps) // most]
         edges = np.unique(
-            np.append(np.linspace(np.log(low), np.log(high), int(min(_CELLS, most)) + 1), np.log(jumps))
+            np.append(np.linspace(np.log(low), np.log(high), min(_CELLS, most) + 1), np.log(jumps))
         )
         ages, log_prior = np.exp((edges[:-1] + edges[1:]) / 2), np.log(np.diff(edges))
         if stated is not None:

@@ -126,8 +126,8 @@ def _mode(problem: Problem, objective: Objective) -> tuple[Floats, Floats]:
     )
     if not found or (improper and not any(entry[0] for entry in found)):
         raise FitError(
-            "The posterior has no mode. With flat priors it may not exist: use the defaults or proper priors. "
-            "Otherwise, check that the priors do not rule the data out."
+            "The posterior has no mode. With flat priors it may not exist: use the defaults or proper "
+            "priors. Otherwise, check that the priors do not rule the data out."
         )
     return max(found, key=lambda entry: entry[:2])[2:]
 

@@ -91,7 +91,7 @@ class LocationScaleKernel:
 
     @cached_property
     def _stacks(self) -> list[tuple[Floats, Floats, Floats]]:
-        """Blocks of the design over the centred response, so that one product gives z, and one the gradient."""
+        """Blocks of the design over the centred response: one product gives z, and one the gradient."""
         stacked = np.vstack([self.columns, self.response - self._centre @ self.columns])
         blocks = (
             slice(start, start + _GRADIENT_ROWS) for start in range(0, len(self.response), _GRADIENT_ROWS)
@@ -108,7 +108,7 @@ class LocationScaleKernel:
         weights = np.empty(p + 1)
         weights[:p], weights[p] = self._centre - x[:p], 1.0
         weights *= inverse_sigma
-        value, sums = self.constant + self.n_failures * np.log(inverse_sigma), np.float64(0)
+        value, sums = self.constant + self.n_failures * np.log(inverse_sigma), np.zeros(p + 1)
         for stack, failures, exits in self._stacks:
             part, slope, _ = self.family.standard.kernel(weights.dot(stack), failures, exits)
             value, sums = value + part, sums + stack.dot(slope)

@@ -27,7 +27,7 @@ FORMULAS: dict[str, Callable[..., Any]] = {
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
-    """Each life ended in (lower, upper], which lies within the window (entry, limit] in which it could be seen."""
+    """Each life ended in (lower, upper], within the window (entry, limit] in which it could be seen."""
 
     lower: Floats
     upper: Floats

@@ -142,7 +142,7 @@ class Regression(Structure):
     def forms(self, rows: Rows, whitened: list[Floats] | None = None) -> dict[str, Linear]:
         """The arguments of `make_law` for these rows, as functions of the whitened parameters."""
         if whitened is None:
-            designs = (rows.design, rows.dispersion)
+            designs = [design for design in (rows.design, rows.dispersion) if design is not None]
             whitened = [
                 design @ block.basis.to_coefficients for design, block in zip(designs, self.coefficients)
             ]

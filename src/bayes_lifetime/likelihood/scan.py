@@ -18,9 +18,11 @@ _ADDITIVE = ("density", "hazard", "survive", "survive_between")
 
 @dataclass(frozen=True)
 class Scan:
-    """Attributes:
-    ages: The candidates, as ages: with a threshold, the change point is the age minus it.
-    others: The terms that have to be evaluated for each candidate in turn.
+    """The rows in order of time, against a set of candidates.
+
+    Attributes:
+        ages: The candidates, as ages: with a threshold, the change point is the age minus it.
+        others: The terms that have to be evaluated for each candidate in turn.
     """
 
     family: Any

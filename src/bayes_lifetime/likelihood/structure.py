@@ -97,10 +97,12 @@ class Pooled:
 
 
 class Structure(ABC):
-    """Attributes:
-    family: None for the Cox model.
-    coefficients: The main formula's first.
-    slots: Every parameter that is not a coefficient.
+    """The parameters of a model, and its likelihood.
+
+    Attributes:
+        family: None for the Cox model.
+        coefficients: The main formula's first.
+        slots: Every parameter that is not a coefficient.
     """
 
     family: type[Family] | None = None
@@ -222,8 +224,8 @@ class Structure(ABC):
         codes, self.group_levels = pd.factorize(self.data._table.frame[self.group], sort=True)
         if len(self.group_levels) > MOST_GROUPS:
             raise ModelError(
-                f"group={self.group!r} has {len(self.group_levels):,} levels, and the limit is {MOST_GROUPS:,}. "
-                "Pool over a coarser column, or fit each level on its own with fit_groups."
+                f"group={self.group!r} has {len(self.group_levels):,} levels, and the limit is "
+                f"{MOST_GROUPS:,}. Pool over a coarser column, or fit each level on its own with fit_groups."
             )
         return codes
 

@@ -120,7 +120,7 @@ class BaseModel(Printable, ABC):
         return Posterior(self, self.data.warnings, run, self._prior_table)
 
     def to_pymc(self) -> Any:
-        """A new `pm.Model`, with each reported parameter as a named variable. Plain `pm.sample` works on it."""
+        """A new `pm.Model`, with each reported parameter as a named variable. `pm.sample` works on it."""
         from bayes_lifetime.inference.graph import build_model
 
         return build_model(self._target)
@@ -131,7 +131,7 @@ class BaseModel(Printable, ABC):
         return float(structure.pointwise(self._vector(params)[None])[0] @ structure.bounds.count)
 
     def _vector(self, params: Mapping[str, float]) -> Floats:
-        """Checked values in the order of the names. A pooling SD, which the likelihood ignores, may be absent."""
+        """Checked values, in order. A pooling SD, which the likelihood ignores, may be absent."""
         structure = self._structure
         given = {structure.names[i]: 1.0 for i in structure.pooling_sds} | self._checked(
             params, limited=False
@@ -248,8 +248,9 @@ class BaseModel(Printable, ABC):
     def _refuse_group(self) -> None:
         if self.group is not None:
             raise ModelError(
-                f"group={self.group!r} pools the groups through a prior, which mle() does not have. Use sample(), "
-                f"or give each level its own coefficient by putting C({self.group}) in the formula."
+                f"group={self.group!r} pools the groups through a prior, which mle() does not have. Use "
+                f"sample(), or give each level its own coefficient by putting C({self.group}) in the "
+                "formula."
             )
 
     def _description(self) -> list[str]:

@@ -5,6 +5,7 @@ import numpy as np
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.design import INTERCEPT
 from bayes_lifetime.errors import listing
+from bayes_lifetime.families.law import undelayed
 from bayes_lifetime.inference.plan import Plan
 from bayes_lifetime.inference.problem import Problem
 from bayes_lifetime.maths.roots import invert_increasing
@@ -21,15 +22,15 @@ def prior_reliance(plan: Plan, estimate: Floats, spreads: Floats) -> list[str]:
     others = f"{listing(own)}, " if own else ""
     if failures == 0:
         return [
-            f"There are no failures. The data support a lower limit on reliability up to age {last:g}, and nothing "
-            f"more: {others}the estimates and upper limits of life, and all that lies past that age rest on the "
-            "prior. State what you know with priors=."
+            f"There are no failures. The data support a lower limit on reliability up to age {last:g}, and "
+            f"nothing more: {others}the estimates and upper limits of life, and all that lies past that age "
+            "rest on the prior. State what you know with priors=."
         ]
     if failures == 1:
         return [
-            f"There is only one failure. The data speak of reliability near age {last:g}; {others}the upper limits "
-            "of life, and predictions at much earlier or later ages rest largely on the prior. State what you "
-            "know with priors=."
+            f"There is only one failure. The data speak of reliability near age {last:g}; {others}the upper "
+            "limits of life, and predictions at much earlier or later ages rest largely on the prior. "
+            "State what you know with priors=."
         ]
     prior = default_spreads(plan) * (
         1 if plan.widening is None else plan.widening(estimate[plan.widening.position])
@@ -43,8 +44,8 @@ def prior_reliance(plan: Plan, estimate: Floats, spreads: Floats) -> list[str]:
     if not unmoved:
         return []
     return [
-        f"The data say little about {listing(unmoved)}, as when a category has no failures: the estimate and at "
-        "least one limit rest on the default prior. State what you know with priors=."
+        f"The data say little about {listing(unmoved)}, as when a category has no failures: the estimate "
+        "and at least one limit rest on the default prior. State what you know with priors=."
     ]
 
 
@@ -52,7 +53,10 @@ def no_failures(problem: Problem) -> str:
     """Why there is no maximum; where only the Intercept is free, with the classical one-sided bound."""
     structure = problem.structure
     free = [name for name in structure.names if name not in problem.fixed]
-    message = f"There are no failures, so the likelihood has no maximum: it rises for ever with {listing(free[:1])}. "
+    message = (
+        "There are no failures, so the likelihood has no maximum: it rises for ever with "
+        f"{listing(free[:1])}. "
+    )
     family = structure.family
     if free == [INTERCEPT] and family is not None:
         values = np.array([[problem.fixed.get(name, 0.0) for name in structure.names]])
@@ -64,13 +68,16 @@ def no_failures(problem: Problem) -> str:
 
         log_chance(invert_increasing(log_chance, np.log([0.05]), positive=False))
         law = structure.law(values, structure.rows_at(structure.covariates.frame(None)))
-        everyday = getattr(law, "law", law)._everyday()  # type: ignore[union-attr]
+        everyday = undelayed(law)._everyday()
         name = next(name for name in everyday if name not in problem.fixed)
         b10 = float(law.age_at(-np.log(0.9)).item())
         message += (
-            f"The classical one-sided 95% bound is {name} {'≥' if sign > 0 else '≤'} {float(everyday[name].item()):.6g}, "
-            f"so the B10 life is at least {b10:.6g}. "
+            f"The classical one-sided 95% bound is {name} {'≥' if sign > 0 else '≤'} "
+            f"{float(everyday[name].item()):.6g}, so the B10 life is at least {b10:.6g}. "
         )
     elif family is not None and family.parameters:
-        message += f"Holding {listing(p.name for p in family.parameters)} with fixed= gives the classical one-sided bound. "
+        message += (
+            f"Holding {listing(p.name for p in family.parameters)} with fixed= gives the classical "
+            "one-sided bound. "
+        )
     return message + "Use sample() for a posterior."

@@ -70,14 +70,14 @@ def prior_table(plan: Plan) -> pd.DataFrame:
             structure.family is not None and name == structure.family._breakpoint and name not in plan.priors
         ):
             low, high = default_range(structure)
-            limits = np.exp(np.interp([0.025, 0.975], [0, 1], np.log([low, high])))
-            rows[name] = (f"uniform in log age from {low:.4g} to {high:.4g}", *limits, "default")
+            lower, upper = np.exp(np.interp([0.025, 0.975], [0, 1], np.log([low, high])))
+            rows[name] = (f"uniform in log age from {low:.4g} to {high:.4g}", lower, upper, "default")
         else:
-            words, *rest = _row(plan.marginals[column])
+            words, lower, upper, source = _row(plan.marginals[column])
             is_centred = (
                 structure.family is None and name not in plan.priors and not structure.positive[position]
             )
-            rows[name] = (words + _at_means(plan) * is_centred, *rest)  # type: ignore[assignment]
+            rows[name] = (words + _at_means(plan) * is_centred, lower, upper, source)
     if plan.widening is not None:
         own, rate = structure.names[plan.widening.position], plan.widening.rate
         scaled = f"{rate:.3g}{'·' if plan.widening.power > 0 else '/'}{own}"

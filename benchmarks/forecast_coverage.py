@@ -58,6 +58,7 @@ SCENARIOS = (
     Scenario("1,000 units, exponential", 1000, 4, 10.0, 1.0, family="exponential", failures=(1, 10)),
     Scenario("1,000 units, gamma, shape 3", 1000, 6, 2.0, 3.0, family="gamma"),
     Scenario("1,000 units, Gompertz", 1000, 6, 1.0, 0.001, family="gompertz"),
+    Scenario("1,000 units, Gompertz, steep", 1000, 5, 0.5, 1e-5, family="gompertz"),
 )
 
 

@@ -84,6 +84,16 @@ def test_a_maximum_has_the_exact_pivot_of_a_test_that_stopped(end, freedom):
     np.testing.assert_allclose(pivots, stats.gamma.ppf(tails, freedom), rtol=0.05)
 
 
+def test_a_steep_gompertz_is_near_its_exact_pivot():
+    # Far from age 0, shape times the sum of end - t over the failures is gamma. The warp follows its skew
+    # less closely than on a log scale; the likelihood alone would leave 7% in the lower tail.
+    times, tails = np.array([96.0, 97, 98, 98.5, 99.5]), [0.025, 0.975]
+    data = right_censored([*times, 100], [1] * 5 + [0], count=[1] * 5 + [5000])
+    shapes = bl.Model(data, "gompertz").mle()._plausible().points[:, 1]
+    pivots = np.quantile(shapes, tails) * (100 - times).sum()
+    np.testing.assert_allclose(stats.gamma.cdf(pivots, 5), tails, atol=0.01)
+
+
 def test_a_large_fleet_is_summarised_without_loss():
     posterior = bl.Model(field_data(1500), formula="load + site").sample(250, seed=1, method="importance")
     frame = field_data(20_000, seed=1).frame.query("~e and abs(load) < 2.5")

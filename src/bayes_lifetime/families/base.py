@@ -87,6 +87,11 @@ class Family(Law):
         """Values to start searches from. The first is the best guess."""
         return [{name: guess.centre for name, guess in cls._guesses(scale).items()}]
 
+    @staticmethod
+    def _log_weight_at_set_end(value: float, end: float) -> float:
+        """What a maximum's sampling distribution weights the last parameter by, if most outlive `end`."""
+        return 0.0
+
     def _is_spike(self, failure_times: Any, count: Any) -> bool:
         """Whether these values only fit a single failure, however high their likelihood."""
         return False

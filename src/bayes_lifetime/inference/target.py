@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import FitError, ModelError
+from bayes_lifetime.families.base import Family
 from bayes_lifetime.inference.coordinates import Coordinates
 from bayes_lifetime.inference.newton import Objective, by_differences, covariance_root, maximise
 from bayes_lifetime.inference.pooling import marginal_mode, pooling_columns
@@ -154,10 +155,14 @@ def _for_time_censoring(problem: Problem, key: int) -> Objective:
     power, size = getattr(problem.structure.family, "_sigma_power", 0), problem.plan.coordinates.size
     by_clock = ~bounds.failed & ~np.isin(bounds.lower, bounds.lower[bounds.lower == bounds.upper])
     in_time_units = size - 1 - (problem.plan.failed_by is not None)
-    slope = -power * in_time_units * np.average(by_clock, weights=bounds.count) * np.eye(size)[key]
+    share, end = np.average(by_clock, weights=bounds.count), problem.structure.scale.largest
+    slope = -power * in_time_units * share * np.eye(size)[key]
+    family, link = problem.structure.family or Family, problem.plan.marginals[key].link
 
     def tilted(w: Floats) -> tuple[float, Floats, Floats]:
         value, gradient, hessian = objective(w)
+        # The warp holds the key still, so this needs no derivative.
+        value += share * family._log_weight_at_set_end(link.natural(w[key]), end)
         return value + slope @ w, gradient + slope, hessian
 
     return tilted

@@ -144,6 +144,7 @@ def test_bad_arguments():
             call()
 
 
+@pytest.mark.slow
 def test_a_script_without_a_guard_and_with_a_family_of_its_own(tmp_path):
     parts().to_csv(tmp_path / "parts.csv")
     (tmp_path / "script.py").write_text("""

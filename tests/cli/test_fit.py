@@ -129,6 +129,7 @@ def test_a_saved_fit_predicts_as_before(run):
     assert "predict" in run("fit fit.nc --time kcycles").err
 
 
+@pytest.mark.slow
 def test_the_reports_command_has_the_seed_that_repeats_it(run):
     first = run(f"fit ball_bearings.csv --time mrevs {QUICK} --survival 50 --report out.html --json").json
     page = unescape(Path("out.html").read_text("utf-8"))

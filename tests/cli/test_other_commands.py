@@ -24,6 +24,14 @@ def test_explore_gives_the_published_tests(run):
     assert "statistic = 4.847" in run("explore ten_units.csv --time time --event failed").out
 
 
+def test_explore_warns_only_of_a_life_that_was_asked_for(run):
+    Path("two.csv").write_text("t,e,g\n1,1,a\n2,0,a\n2,0,a\n5,1,b\n")
+    command = "explore two.csv --time t --event e --by g --json"
+    assert run(command).json["warnings"] == []
+    assert [row["estimate"] for row in run(command).json["quantile"]] == [1, None, 5, 5]
+    assert "unknown" in run(f"{command} --quantile 0.5").err
+
+
 def test_explore_turns_to_turnbull_for_intervals(run):
     Path("bounds.csv").write_text("a,b\n0,1\n1,2\n1,2\n2,\n")
     result = run("explore bounds.csv --lower a --upper b --json --report out.html").json
@@ -61,6 +69,17 @@ def test_forecast_from_data_and_from_the_saved_fit_agree(run):
     assert first["units"] == 131 - 47 and len(first["risks"]) == 2
     assert run(f"forecast pots.nc {shared}").json == first
     assert run(f"forecast pots.nc --fleet simulated_pots.csv {shared}").json == first
+
+
+def test_a_fleets_dates_are_read_in_the_saved_fits_unit_of_time(run):
+    Path("dates.csv").write_text("a,b\n2024-01-01,2024-01-15\n2024-01-01,\n")
+    dates = "--start a --end b --as-of 2024-01-29"
+    known = "--family exponential --method mle --fixed Intercept=0"
+    assert run(f"fit dates.csv {dates} --time-unit weeks {known} --save fit.nc").status == 0
+    assert (
+        run(f"forecast fit.nc --fleet dates.csv {dates} --horizon 1 --top 1 --json").json["risks"][0]["age"]
+        == 4
+    )
 
 
 def test_forecast_for_a_fleet_that_is_a_list_of_ages(run):

@@ -77,6 +77,7 @@ def test_without_failures_the_warning_leads(tmp_path):
     assert "No unit has failed, so the data cannot tell" in answer
 
 
+@pytest.mark.slow
 def test_a_partial_likelihood_gets_its_own_checks(tmp_path):
     text = text_of(bl.report(bl.Cox(bundled("batteries"), "batch").mle(), tmp_path / "page.html"))
     assert "-0.091549" in text

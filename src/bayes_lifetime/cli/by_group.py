@@ -47,6 +47,7 @@ def fit_by_group(
     questions.check_against(model)
     answer, seed = Answer(model._blocks()), check_seed(how.seed)
     everything: dict[str, dict[str, pd.DataFrame]] = {}
+    fitted = 0
     for route in routes:
         method = "mle" if route == "mle" else how.sampler(sampling, "importance")
         draws: dict[str, Any] = {} if sampling.draws is None else {"draws": sampling.draws}
@@ -57,11 +58,12 @@ def fit_by_group(
             said = {level: list(messages) for level, messages in result.warnings.items()}
             tables = {"summary": _summaries(result, questions)} | _predictions(result, questions, said)
         _show(answer, route, result, tables, said, questions)
+        fitted += len(result.fits)
         for kind, table in tables.items():
             everything.setdefault(kind, {})[method] = table
     answer.values["by"] = list(result.by)
     answer.tables = {kind: stacked(tables) for kind, tables in everything.items()}
-    if not len(answer.tables["summary"]):
+    if not fitted:
         answer.failure = "No group could be fitted."
     return answer
 

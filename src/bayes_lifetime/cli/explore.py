@@ -1,6 +1,7 @@
 """The `explore` command."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Annotated
 
 import numpy as np
@@ -19,10 +20,11 @@ from bayes_lifetime.cli.flags import (
     refuse_flags,
 )
 from bayes_lifetime.cli.output import ReportFlags
-from bayes_lifetime.errors import DataError
+from bayes_lifetime.errors import DataError, silenced
 from bayes_lifetime.nonparametric.estimate import NonparametricEstimate
 from bayes_lifetime.printing import Block
 from bayes_lifetime.reporting.page import Figure, Section
+from bayes_lifetime.reporting.report import USUAL_FRACTIONS
 from bayes_lifetime.reporting.tables import data_summary, has_risk_sets
 from bayes_lifetime.results import TestResult
 
@@ -34,7 +36,7 @@ def explore(
     columns: DataFlags,
     by: Annotated[Texts, option(MODEL, "COLUMN", "A curve for each level, and the logrank test.")] = None,
     strata: Annotated[Texts, option(MODEL, "COLUMN", "Compare the levels of --by only within these.")] = None,
-    quantile: Annotated[Texts, option(QUESTIONS, "FRACTIONS", "Default: 0.1,0.5, where reached.")] = None,
+    quantile: Annotated[Texts, option(QUESTIONS, "FRACTIONS", "Default: 0.1,0.5.")] = None,
     survival: Annotated[
         Texts, option(QUESTIONS, "TIMES", "The chance of outliving these ages.", "--survival", "--times")
     ] = None,
@@ -63,16 +65,15 @@ def explore(
     if is_plain:
         _show_curve(answer, "nelson_aalen", bl.nelson_aalen(data, by))
 
-    if not fractions:
-        reached = (
-            curve.cdf(curve.table["time"].max(), given=given)["estimate"].max() if data.n_failures else 0
-        )
-        fractions = [p for p in (0.1, 0.5) if p <= reached]
+    # A life that nobody asked for may be out of reach without a warning.
+    with nullcontext() if fractions else silenced():
+        lives = curve.quantile(fractions or USUAL_FRACTIONS, given=given, level=level)
     percent = f"with {100 * level:g}% intervals"
-    if fractions:
-        answer.add("quantile", curve.quantile(fractions, given=given, level=level))
-        heading = f"Age by which a fraction p has failed ({data.time_label}), {percent}"
-        answer.blocks.append(Block(heading, answer.tables["quantile"]))
+    answer.add("quantile", lives)
+    blanks = ["A blank is an age that the curve does not reach."] * bool(lives["estimate"].isna().any())
+    answer.blocks.append(
+        Block(f"Age by which a fraction p has failed ({data.time_label}), {percent}", lives, blanks)
+    )
     if times:
         answer.add("survival", curve.survival(times, given=given, level=level))
         answer.blocks.append(Block(f"Chance of outliving each time, {percent}", answer.tables["survival"]))

@@ -54,7 +54,8 @@ def fit(
           --family cox --formula batch
       bayes-lifetime fit parts.csv --time hours --event failed --by part
     """
-    family, routes = family_name(family), how.routes("mle" if groups.by else "both", statement, sampling)
+    usual = "posterior" if statement.group else "mle" if groups.by else "both"
+    family, routes = family_name(family), how.routes(usual, statement, sampling)
     statement.check([family])
     questions.check(routes)
     if groups.by:

@@ -121,6 +121,7 @@ def _for_fleet(columns: DataFlags, age: str | None) -> DataFlags:
 
 def _as_fitted(columns: DataFlags, fit: Fit, age: str | None) -> DataFlags:
     """Unless the flags say otherwise, a fleet has the columns that the fit's data had."""
+    columns = replace(columns, time_unit=columns.time_unit or fit.model.data._time_unit)
     if age is not None:
         refuse_flags(
             "with --age", **{name: getattr(columns, name) for name in ("time", "event", "lower", "start")}

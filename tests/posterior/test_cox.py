@@ -83,6 +83,11 @@ def test_the_smoothing_ignores_the_time_unit():
     assert_allclose(scaled.survival(1e7).iloc[:, 2:], plain.survival(10).iloc[:, 2:], rtol=1e-4)
 
 
+def test_a_baseline_from_three_failures_warns():
+    with pytest.warns(bl.FitWarning, match="only 3 failures"):
+        bl.Cox(bundled("seven_units"), "x").map()
+
+
 def test_predicting_past_the_data_warns():
     posterior = bl.Cox(bundled("leukemia"), "group").sample(seed=1, method="importance")
     with pytest.warns(bl.FitWarning, match="past the last observed time, 35"):

@@ -1,6 +1,5 @@
 """The PyMC model: one prior variable in whitened coordinates, and the likelihood as Potentials."""
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -17,17 +16,17 @@ WHITENED = "whitened"
 
 
 def build_model(target: Target) -> Any:
-    structure, numbers = target.problem.structure, itertools.count()
+    structure = target.problem.structure
     taken = {variable_name(name) for name in structure.names}
 
     def unused(name: str) -> str:
         return unused(f"_{name}") if name in taken else name
 
-    def share(value: Any) -> Any:
-        return pm.Data(unused(f"data_{next(numbers)}"), np.array(value, order="C"))
+    def constant(value: Any) -> Any:
+        return pt.constant(np.array(value, order="C"))  # known shapes and flags make a much smaller graph
 
     with pm.Model(model=None) as model:
-        density, warp = map_leaves((target.density, target.warp), share)
+        density, warp = map_leaves((target.density, target.warp), constant)
 
         def log_prior(z: Any, *_: Any) -> Any:
             w, log_jacobian = warp.forward(z)
@@ -54,7 +53,7 @@ def build_model(target: Target) -> Any:
             parameters = source.complete(coordinates, x, pm.Uniform(unused("change_point_rank")))
         else:
             parameters = coordinates.from_natural(x)
-        values = share(structure.to_reported) @ parameters
+        values = constant(structure.to_reported) @ parameters
         for position, name in enumerate(structure.names):
             pm.Deterministic(variable_name(name), values[position])
     return model

@@ -12,6 +12,7 @@ from bayes_lifetime.maths.roots import invert_increasing
 from bayes_lifetime.models.prior_table import default_spreads
 
 _UNMOVED = 0.4  # a posterior SD above this share of the prior's has learned little
+_FEW_FOR_A_BASELINE = 5
 
 
 def prior_reliance(plan: Plan, estimate: Floats, spreads: Floats) -> list[str]:
@@ -31,6 +32,12 @@ def prior_reliance(plan: Plan, estimate: Floats, spreads: Floats) -> list[str]:
             f"There is only one failure. The data speak of reliability near age {last:g}; {others}the upper "
             "limits of life, and predictions at much earlier or later ages rest largely on the prior. "
             "State what you know with priors=."
+        ]
+    if structure.family is None and failures < _FEW_FOR_A_BASELINE:
+        return [
+            f"There are only {failures} failures, so the smoothing prior keeps the baseline hazard nearly "
+            "constant, and the intervals rest on that. The partial likelihood of mle() makes no such "
+            "assumption."
         ]
     prior = default_spreads(plan) * (
         1 if plan.widening is None else plan.widening(estimate[plan.widening.position])

@@ -88,7 +88,8 @@ def run_nuts(
                 f"NUTS could not run: {error}. Check that the priors do not rule the data out."
             ) from error
         except BaseException:
-            if not sampler.is_finished:
+            # Not guarded by is_finished, which raises a TimeoutError while the sampler runs.
+            with suppress(Exception):
                 sampler.cancel()
             raise
     blocks = (chains, draws, effort.thin)

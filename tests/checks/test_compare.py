@@ -142,6 +142,12 @@ def test_a_prior_on_a_life_is_named_as_the_reason(b10):
     assert len(notes) == 3 and all("The prior is the reason" in note for note in notes[1:])
 
 
+def test_a_change_point_is_not_blamed_on_the_prior():
+    model = bl.Model(bundled("simulated_pots"), "weibull_changepoint")
+    notes = bl.side_by_side(model.mle(), sampled(model)).attrs["notes"]
+    assert len(notes) > 1 and all("treats 'change_point' as known" in note for note in notes[1:])
+
+
 def test_skew_is_not_blamed_on_a_flat_prior():
     model = superalloy(priors="flat")
     table = bl.side_by_side(model.mle(), sampled(model, 1000))

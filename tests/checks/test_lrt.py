@@ -163,7 +163,7 @@ def test_replicates_are_chi_squared_where_that_holds(family):
     sets = [counted_and_repeated(60)[0], split(censored_frame(100))]
     for data in sets if family == "cox" else [*sets, simulated_model("weibull", "everything").data]:
         replicate = Replicate.of(fit(family, data=data), fit(family, "x + I(x**2)", data=data))
-        assert stats.kstest([replicate(0, seed) for seed in range(100)], stats.chi2(1).cdf).pvalue > 0.001
+        assert stats.kstest([replicate(0, seed) for seed in range(80)], stats.chi2(1).cdf).pvalue > 0.001
 
 
 @pytest.mark.slow

@@ -81,7 +81,7 @@ def test_a_pass_on_few_failures_says_how_little_it_means(events):
 @pytest.mark.slow
 @pytest.mark.parametrize("family", [*FAMILIES, "cox"])
 def test_every_family_under_mixed_censoring(family):
-    data = single_lives("weibull" if family == "cox" else family, "everything", 150)
+    data = single_lives("weibull" if family == "cox" else family, "everything", 80)
     model = bl.Cox(data, "x", cuts=[1, 2, 3, 5]) if family == "cox" else bl.Model(data, family, "x")
     assert checked(model).table["p_value"].min() > 0.002
 

@@ -7,6 +7,7 @@ import pytest
 from scipy import special, stats
 
 import bayes_lifetime as bl
+from bayes_lifetime.checks.scores import _refitted
 from bayes_lifetime.inference.stack import arviz
 from tests.checks.cases import (
     censored_frame,
@@ -123,6 +124,16 @@ def test_a_refit_leaves_out_one_unit_of_the_likelihood(state):
         expected = by_row @ data.count - by_row[rows].sum()
         assert reduced.likelihood.values(point[None])[0] == pytest.approx(expected)
         assert reduced.kernel is None or reduced.kernel.derivatives(point).value == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("formula", ["1", "x"])
+def test_a_refit_keeps_the_default_priors(formula):
+    # Without one survivor, most units are no longer running, and the default priors would be other ones.
+    frame = censored_frame(21).assign(t=[*np.linspace(1, 9, 10), *[10] * 11], e=[1] * 10 + [0] * 11)
+    posterior = sampled(bl.Model(data_of(frame), "weibull", formula), 1000)
+    with quietly():
+        smoothed = bl.loo(posterior).pointwise[20]
+    assert _refitted(posterior, np.array([20]), seed=2) == pytest.approx(smoothed, abs=0.015)
 
 
 def test_a_billion_survivors_in_one_row():

@@ -200,8 +200,8 @@ def _refitted(posterior: Posterior, rows: np.ndarray, seed: int) -> float:
     structure, (chains, draws, size) = posterior._structure, posterior._run.draws.shape
     if structure.data.n_units == 1:
         raise ModelError("There is only one unit, so nothing is left to refit on.")
-    target = Target.of(Problem(structure.without_one_of(rows), posterior.model._statements))
-    run = draw_posterior(target, "importance", draws, chains, None, seed, False)
+    problem = Problem(structure.without_one_of(rows), posterior.model._statements)
+    run = draw_posterior(Target.of(problem), "importance", draws, chains, None, seed, False)
     if run.method == "nuts" and not run.convergence[:, 0].max() < 1.05:
         raise FitError(
             f"The refit without {structure.data._table.describe_rows(rows)} did not converge. Give what the "

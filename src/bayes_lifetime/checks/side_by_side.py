@@ -144,7 +144,11 @@ def _reasons(mle: Any, bayesian: Any, apart: pd.DataFrame, level: float) -> dict
     is_moved = (apart["gap"].abs() > _FAR) & (pull / apart["move"] > 0.5)
     direct = apart.index[is_moved | (sensitivity["share"] >= LARGE_SHARE)]
     reasons = dict.fromkeys(apart.index, f"The prior is not the main reason. {otherwise}")
-    if len(direct) < len(apart) and (is_plain or sources):
+    # At an edge or a jump, the faintest prior can send the mode to another peak.
+    is_rough = not isinstance(mle, CoxFit) and bool(mle._held)
+    if is_rough and not bayesian.model._stated:
+        return reasons | dict.fromkeys(direct, f"{otherwise} The default prior matters too.")
+    if len(direct) < len(apart) and (sources or (is_plain and not is_rough)):
         for name in _shared_by_mode(mle, bayesian.model, apart, level):
             through = f", through its hold on {listing(sources)}" if sources and name not in sources else ""
             reasons[name] = f"The prior is the reason{through}."

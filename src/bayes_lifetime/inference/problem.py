@@ -64,7 +64,7 @@ class Problem:
 
     @cached_property
     def plan(self) -> Plan:
-        return Plan(self.structure, self.priors or {}, self.fixed)
+        return Plan(self.structure.whole or self.structure, self.priors or {}, self.fixed)
 
     @cached_property
     def prior(self) -> PriorDensity:

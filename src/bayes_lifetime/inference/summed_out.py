@@ -44,7 +44,7 @@ class Grid:
     def of(cls, problem: Problem, stated: Marginal | None) -> "Grid":
         structure, likelihood = problem.structure, problem.likelihood
         assert isinstance(structure, Regression)
-        low, high = default_range(structure) if stated is None else stated.interval(1 - 1e-4)
+        low, high = default_range(problem.plan.structure) if stated is None else stated.interval(1 - 1e-4)
         bounds = structure.merged_bounds
         slow_rows = np.count_nonzero(bounds.failed & (bounds.lower < bounds.upper)) + np.count_nonzero(
             bounds.limit < np.inf

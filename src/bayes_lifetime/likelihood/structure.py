@@ -109,6 +109,7 @@ class Structure(ABC):
     positive_times = True
     threshold = False
     kernel: LocationScaleKernel | None = None
+    whole: "Structure | None" = None  # where units were left out, the one that sets the default priors
     names: tuple[str, ...]
     coefficients: tuple[Coefficients, ...]
     slots: tuple[Single | Pooled, ...]
@@ -153,7 +154,7 @@ class Structure(ABC):
     def without_one_of(self, rows: np.ndarray) -> Self:
         """With one unit fewer in the likelihood of each of these rows; the parameters and priors stay."""
         reduced, count = copy.copy(self), self.bounds.count.copy()
-        reduced.__dict__ |= {"scale": self.scale}
+        reduced.__dict__ |= {"scale": self.scale, "whole": self.whole or self}
         reduced.__dict__.pop("likelihood", None)
         count[rows] -= 1
         reduced.bounds = replace(self.bounds, count=count)

@@ -12,6 +12,7 @@ from bayes_lifetime.inference.gradient import log_density
 from tests.support import (
     FAMILIES,
     bundled,
+    distribution,
     lifetimes,
     mostly_running,
     reference_log_likelihood,
@@ -55,7 +56,15 @@ def test_the_change_point_is_summed_out():
     model = simulated_model("weibull_changepoint", "everything", 60)
     total, params = potentials_and_parameters(model, somewhere(model))
     grid = model._target.density.potentials.source
-    each = [model.log_likelihood(params | {"change_point": age}) for age in grid.scan.ages]
+
+    def moved_to(age):  # the prior is on the cumulative hazard at one late age, which so stays as it is
+        laws = (
+            distribution(model.family, params | {"change_point": at}) for at in (params["change_point"], age)
+        )
+        before, after = (np.log(law.total(model._structure.scale.late)) for law in laws)
+        return params | {"change_point": age, "Intercept": params["Intercept"] + before - after}
+
+    each = [model.log_likelihood(moved_to(age)) for age in grid.scan.ages]
     assert total == pytest.approx(logsumexp(each + grid.log_prior), rel=1e-10)
 
 

@@ -85,16 +85,11 @@ class WeibullChangepoint(Family):
 
     @classmethod
     def _level(cls, scale: TimeScale) -> tuple[str, Guess]:
-        return f"first segment's cumulative hazard at {scale.typical:.4g}", Guess(
-            scale.log_cumulative_hazard, 4.0
-        )
-
-    @classmethod
-    def _level_constant(cls, scale: TimeScale) -> float:
-        return scale.typical
+        centre = min(scale.log_hazard + np.log(scale.late), 1.0)
+        return f"cumulative hazard at {scale.late:.4g}", Guess(centre, 4.0)
 
     def _eta_minus_level(self, constant: Any) -> Any:
-        return -self.shape_before * ops.log(constant)
+        return -self.log_cumulative_hazard(constant)
 
     def _scan(self, t: Any, failures: Any, exits: Any, n_before: Any, largest: Any) -> tuple[Any, Any]:
         """Σ failures·log h(t) and Σ exits·H(t), for a whole vector of change points in O(rows + points).

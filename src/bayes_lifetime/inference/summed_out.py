@@ -68,9 +68,9 @@ class Grid:
         return cls(Scan.of(structure, likelihood, ages), edges, log_prior - ops.logsumexp(log_prior), picks)
 
     def _shift(self, coordinates: Coordinates, x: Any, points: Any) -> Any:
-        """What a prior on a life quantile adds to η when the change comes before that life."""
+        """What the anchor adds to η when the change comes before the age of its level or life."""
         anchor = coordinates.anchor
-        if anchor is None or anchor.life_total is None:
+        if anchor is None:
             return 0.0
         inputs = [ops.with_last_axis(value) for value in anchor.inputs(x)]
         moved = [

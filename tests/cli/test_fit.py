@@ -25,7 +25,7 @@ def test_the_first_command_prints_both_tables_and_the_b10_lives(run):
     words = " ".join(out.split())
     assert "Intercept 217.611 62.1319" in words and "Log-likelihood = -93.382" in words
     assert "Posterior by NUTS" in words and "0 divergences" in words
-    assert "B10 life (kcycles)" in words and "100 16.79 11.26 to 25.05" in words
+    assert "B10 life (kcycles)" in words and "100 16.7928 11.2577 to 25.0494" in words
 
 
 def test_json_has_the_published_mle_and_the_librarys_posterior(run):

@@ -56,9 +56,11 @@ class Spells:
 
 @dataclass(frozen=True, eq=False)
 class Discrepancies:
-    """Attributes:
-    edges: They cut the clock into stretches that expect equally many failures.
-    contrasts: For each covariate, what `_contrasts` gives.
+    """Measures of misfit, for the data and for each replicate.
+
+    Attributes:
+        edges: They cut the clock into stretches that expect equally many failures.
+        contrasts: For each covariate, what `_contrasts` gives.
     """
 
     edges: Floats

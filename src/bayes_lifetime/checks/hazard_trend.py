@@ -13,10 +13,12 @@ _ROUNDING = 1e-9
 
 
 class HazardTrend(NamedTuple):
-    """Attributes:
-    course: "rises", "falls", "falls, then rises", "rises, then falls", "constant" or "unclear".
-    ages: An early, a middle and a late one.
-    ratio: The late hazard over the early one: the median, and its two limits.
+    """How a hazard changes with age.
+
+    Attributes:
+        course: "rises", "falls", "falls, then rises", "rises, then falls", "constant" or "unclear".
+        ages: An early, a middle and a late one.
+        ratio: The late hazard over the early one: the median, and its two limits.
     """
 
     course: str

@@ -30,13 +30,15 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LikelihoodRatio(TestResult):
-    """Attributes:
-    p_chi2: The textbook value, from chi-squared on `df`, whether or not that applies.
-    method: How `p_value` was got: "chi2", "mixture" or "bootstrap".
-    replicates: How many bootstrap replicates were fitted and used.
-    failed: How many more could not be fitted.
-    seed: Repeats the bootstrap.
-    notes: Why this method, and what else to know.
+    """The outcome of `lrt`.
+
+    Attributes:
+        p_chi2: The textbook value, from chi-squared on `df`, whether or not that applies.
+        method: How `p_value` was got: "chi2", "mixture" or "bootstrap".
+        replicates: How many bootstrap replicates were fitted and used.
+        failed: How many more could not be fitted.
+        seed: Repeats the bootstrap.
+        notes: Why this method, and what else to know.
     """
 
     p_chi2: float

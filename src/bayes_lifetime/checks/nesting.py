@@ -19,9 +19,11 @@ class NotNestedError(ModelError):
 
 @dataclass(frozen=True)
 class Nesting:
-    """Attributes:
-    boundaries: The larger model's free parameters that the smaller holds at the edge of their range.
-    irregular: Why no chi-squared distribution applies, if none does.
+    """How a smaller model lies inside a larger.
+
+    Attributes:
+        boundaries: The larger model's free parameters that the smaller holds at the edge of their range.
+        irregular: Why no chi-squared distribution applies, if none does.
     """
 
     boundaries: tuple[str, ...] = ()

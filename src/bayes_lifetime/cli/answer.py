@@ -18,16 +18,18 @@ from bayes_lifetime.reporting.report import FitReport
 
 @dataclass
 class Answer:
-    """Attributes:
-    blocks: For people.
-    values: For `--json`.
-    tables: For `--csv`, the main one first.
-    warnings: Besides those that were raised.
-    text: Printed as it is, in place of the blocks.
-    failure: Why the command counts as a failed fit, although it has something to show.
-    report: For `--report` and `--save`, if the answer is about fits of one model.
-    sections: For `--report`: what it adds to that report, or the whole page under `title`.
-    seed: The one that was used.
+    """What a command has to say.
+
+    Attributes:
+        blocks: For people.
+        values: For `--json`.
+        tables: For `--csv`, the main one first.
+        warnings: Besides those that were raised.
+        text: Printed as it is, in place of the blocks.
+        failure: Why the command counts as a failed fit, although it has something to show.
+        report: For `--report` and `--save`, if the answer is about fits of one model.
+        sections: For `--report`: what it adds to that report, or the whole page under `title`.
+        seed: The one that was used.
     """
 
     blocks: list[Block] = field(default_factory=list)

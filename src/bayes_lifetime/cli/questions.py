@@ -122,7 +122,7 @@ class QuestionFlags:
             notes = dict.fromkeys(note for table in tables.values() for note in table.attrs["notes"])
             if kind == "quantile" and len(set(self.fractions)) == 1:
                 tables = {method: table.drop(columns="p") for method, table in tables.items()}
-            spaced = next_to_each_other(tables, self.level).map("  {}".format)
+            spaced = next_to_each_other(tables, self.level, digits=6).map("  {}".format)
             blocks[kind] = Block(self.heading(kind, time_label), spaced, list(notes))
         answer.blocks += blocks.values()
         return blocks

@@ -61,9 +61,11 @@ class Curve:
 
 
 class Scene:
-    """Attributes:
-    conditions: The covariates, a row for each curve of a fit.
-    data: Those of the first fit.
+    """The fits and conditions that one plot shows.
+
+    Attributes:
+        conditions: The covariates, a row for each curve of a fit.
+        data: Those of the first fit.
     """
 
     def __init__(self, fits: Any, at: Any) -> None:

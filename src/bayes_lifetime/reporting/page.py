@@ -1,9 +1,7 @@
 """Sections of blocks and figures as one HTML page that needs no network."""
 
 import base64
-import io
 import platform
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import resources
@@ -13,7 +11,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayes_lifetime.errors import LifetimeError, silenced
+from bayes_lifetime.errors import LifetimeError
 from bayes_lifetime.printing import Block, formatted, printable
 from bayes_lifetime.progress import progress_bar
 from bayes_lifetime.writing import write_bytes
@@ -97,24 +95,11 @@ def _cells(table: pd.DataFrame) -> dict[str, Any]:
 
 def _drawn(figure: Figure) -> tuple[str, str]:
     """The image's source and its caption. As an image, an SVG can run nothing and fetch nothing."""
-    import matplotlib
-    from matplotlib import figure as figures
-    from matplotlib import style
-
     from bayes_lifetime import plots
+    from bayes_lifetime.plots.embedding import as_svg
 
-    # The text stays text, so the reader's browser finds a font for any script.
-    settings: Any = {
-        "svg.fonttype": "none",
-        "svg.hashsalt": "",
-        "font.sans-serif": ["DejaVu Sans", "Verdana"],
-    }
-    with style.context("default"), matplotlib.rc_context(settings), silenced(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        sheet, file = figures.Figure(figsize=(5.4, 4.4), layout="constrained"), io.BytesIO()
-        try:
-            figure.draw(plots, sheet.subplots())
-        except LifetimeError as error:
-            return "", f"{figure.caption} Not drawn: {error}"
-        sheet.savefig(file, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(file.getvalue()).decode()}", figure.caption
+    try:
+        image = as_svg(lambda ax: figure.draw(plots, ax))
+    except LifetimeError as error:
+        return "", f"{figure.caption} Not drawn: {error}"
+    return f"data:image/svg+xml;base64,{base64.b64encode(image).decode()}", figure.caption

@@ -42,23 +42,29 @@ def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def next_to_each_other(tables: Mapping[str, pd.DataFrame], level: float) -> pd.DataFrame:
+def next_to_each_other(tables: Mapping[str, pd.DataFrame], level: float, digits: int = 4) -> pd.DataFrame:
     """The same prediction of several fits, by their methods: what was asked, then each one's answer."""
     asked = next(iter(tables.values())).drop(columns=list(ESTIMATE_COLUMNS))
     columns = [column.map(format_number) for _, column in asked.items()]
     for method, table in tables.items():
-        spans = [span(*limits) for limits in zip(table["lower"], table["upper"])]
-        columns.append(table["estimate"].map(rounded).rename(method_name(method)))
+        spans = [span(lower, upper, digits) for lower, upper in zip(table["lower"], table["upper"])]
+        columns.append(table["estimate"].apply(rounded, digits=digits).rename(method_name(method)))
         columns.append(pd.Series(spans, name=f"{100 * level:g}% interval"))
     return pd.concat(columns, axis=1)
 
 
-def rounded(value: float) -> str:
-    """Four significant digits, which is more than any interval supports."""
+def rounded(value: float, digits: int = 4) -> str:
+    """Four significant digits are more than any interval supports; six match other programs' tables."""
     if not np.isfinite(value):
         return "unknown" if np.isnan(value) else str(value)
-    return f"{value:,.0f}" if 999.95 <= abs(value) < 1e10 else f"{value:#.4g}" if value else "0"
+    return (
+        f"{value:,.0f}"
+        if 10 ** (digits - 1) - 0.05 <= abs(value) < 1e10
+        else f"{value:#.{digits}g}"
+        if value
+        else "0"
+    )
 
 
-def span(lower: float, upper: float) -> str:
-    return f"{rounded(lower)} to {rounded(upper)}"
+def span(lower: float, upper: float, digits: int = 4) -> str:
+    return f"{rounded(lower, digits)} to {rounded(upper, digits)}"

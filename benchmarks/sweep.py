@@ -154,7 +154,7 @@ if __name__ == "__main__":
     options, rows = parser.parse_args(), []
     for number in range(options.first, options.first + options.problems):
         rows.append(outcome(number, maximum_outcome if options.route == "mle" else posterior_outcome))
-        if rows[-1]["verdict"] not in ("right", "clean"):
+        if rows[-1]["verdict"] not in ("right", "clean") or number % 20 == 0:
             print("{verdict} | {problem} | {detail:.110}".format(**rows[-1]), flush=True)
     table = pd.DataFrame(rows)
     print(pd.crosstab(table["family"], table["verdict"], margins=True))

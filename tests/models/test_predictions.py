@@ -119,6 +119,15 @@ def test_every_fit_answers_alike(kind, route):
     assert "<table" in fit._repr_html_()
 
 
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_wildest_prior_draws_still_predict(family):
+    prior = bl.Model(right_censored([100.0] * 5, [0] * 5), family).sample_prior(500, seed=1)
+    with quietly():
+        ages = [prior.mean(given=150), prior.quantile(0.1, given=150)]
+    assert all(table.lower[0] >= 150 * (1 - 1e-6) for table in ages)
+    assert prior.survival(200, given=150).estimate.between(0, 1).all()
+
+
 def test_extrapolation_is_noted():
     fit = bl.Model(bundled("superalloy"), formula="log(stress)").mle()
     with pytest.warns(bl.FitWarning, match="stress"):

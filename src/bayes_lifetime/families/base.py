@@ -107,7 +107,7 @@ class Family(Law):
         return "scale", Guess(np.log(scale.typical), 5.0 * max(1.0, scale.width))
 
     @classmethod
-    def _level_constant(cls, scale: TimeScale) -> float:
+    def _level_constant(cls, scale: TimeScale) -> Any:
         return scale.late
 
     def _eta_minus_level(self, constant: Any) -> Any:

@@ -65,7 +65,7 @@ class WeibullChangepoint(Family):
             - weighted_tails(self.shape_before, start + 0 * middle)[0]
         )
         after = weighted_tails(self.shape_after, middle)[1]
-        return self.change_point * (np.where(start < at_change, before, 0.0) + after)
+        return self._mended(self.change_point * (np.where(start < at_change, before, 0.0) + after), given)
 
     def _everyday(self) -> dict[str, Any]:
         own = {parameter.name: getattr(self, parameter.name) for parameter in self.parameters}

@@ -62,7 +62,7 @@ class Gamma(Family):
     def mean(self, given: Floats) -> Floats:
         longer = Gamma(self.eta, shape=self.shape + 1)
         ratio = np.exp(self.accumulated(-np.inf, given) - longer.accumulated(-np.inf, given))
-        return self.shape * np.exp(self.eta) * ratio
+        return self._mended(self.shape * np.exp(self.eta) * ratio, given)
 
     @classmethod
     def _starts(cls, scale: TimeScale) -> list[dict[str, float]]:

@@ -149,10 +149,22 @@ class GompertzMakeham(Family):
 
     @classmethod
     def _level(cls, scale: TimeScale) -> tuple[str, Guess]:
-        return f"ageing hazard at {scale.late:.4g}", super()._level(scale)[1]
+        start, end = cls._level_constant(scale)
+        return f"mean ageing hazard from {start:.4g} to {end:.4g}", super()._level(scale)[1]
+
+    @classmethod
+    def _level_constant(cls, scale: TimeScale) -> Any:
+        # The data cap the mean over their ages whatever the shape, so that the posterior has a straight wall.
+        # Stopping short of a last failure keeps the prior against a spike there.
+        start = scale.late - 3 * scale.spread
+        return np.array(
+            [max(start, 1e-9 * scale.late), scale.late if scale.ends_on_failure else scale.largest]
+        )
 
     def _eta_minus_level(self, constant: Any) -> Any:
-        return self._ageing._eta_minus_level(constant)
+        return -self._ageing.log_hazard(constant[0]) - ops.log_exprel(
+            self.shape * (constant[1] - constant[0])
+        )
 
     def _eta_for_life(self, life: Any, constants: Any) -> Any:
         return self._ageing._eta_for_life(life, log_positive(ops.exp(constants) - self.background * life))

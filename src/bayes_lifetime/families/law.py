@@ -80,6 +80,10 @@ class Law(ABC):
                 return age
             return np.where(so_far > _SWAMPING, given + total * np.exp(-self.log_hazard(given)), age)
 
+    def _mended(self, mean: Floats, given: Floats) -> Floats:
+        """A closed-form mean, by quadrature where it overflowed."""
+        return np.where(np.isnan(mean), Law.mean(self, given), mean) if np.isnan(mean).any() else mean
+
     def mean(self, given: Floats) -> Floats:
         """The mean age at failure of units that have reached `given`."""
         so_far = self.accumulated(-np.inf, given)

@@ -172,7 +172,7 @@ class Loglogistic(LocationScale):
         survival = np.exp(-self.accumulated(-np.inf, given))
         sigma = np.where(self.sigma < 1, self.sigma, 0.5)
         partial = special.beta(1 - sigma, 1 + sigma) * special.betainc(1 - sigma, 1 + sigma, survival)
-        return np.where(self.sigma < 1, np.exp(self.eta) * partial / survival, np.inf)
+        return self._mended(np.where(self.sigma < 1, np.exp(self.eta) * partial / survival, np.inf), given)
 
 
 class WholeLine(LocationScale):

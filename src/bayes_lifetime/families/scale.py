@@ -15,6 +15,7 @@ class TimeScale:
         typical: The mean failure time, geometric on positive times; the largest time if none failed.
         late: A failure time that about a tenth of the failures come after.
         largest: The largest time.
+        ends_on_failure: Whether a failure was seen at exactly that time.
         spread: The standard deviation of the failure times, or a stand-in where they do not vary.
         width: The spread of the response (log time; time on the whole line), widened where survivors
             lie far beyond the failures.
@@ -25,6 +26,7 @@ class TimeScale:
     typical: float
     late: float
     largest: float
+    ends_on_failure: bool
     spread: float
     width: float
     log_hazard: float
@@ -32,7 +34,13 @@ class TimeScale:
 
     @classmethod
     def of(
-        cls, times: Floats, failed: np.ndarray, entry: Floats, count: Floats, positive: bool
+        cls,
+        times: Floats,
+        failed: np.ndarray,
+        exact: np.ndarray,
+        entry: Floats,
+        count: Floats,
+        positive: bool,
     ) -> "TimeScale":
         largest = times.max()
         seen, weights = (
@@ -54,6 +62,7 @@ class TimeScale:
             typical=float(typical),
             late=float(min(share @ seen + 1.3 * spread, seen.max())),
             largest=float(largest),
+            ends_on_failure=bool((times[exact] == largest).any()),
             spread=float(spread if spread > 1e-12 * size else size),
             width=float(width),
             log_hazard=float(np.log(hazard)),

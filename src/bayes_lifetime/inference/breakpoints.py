@@ -37,9 +37,7 @@ def _candidates(structure: Structure) -> Floats:
         )
     bounds, (low, high) = structure.merged_bounds, limits
     times = bounds.upper[bounds.failed]
-    smooth = np.geomspace(
-        low, high * _JUST_BELOW, 17 if (bounds.lower == bounds.upper)[bounds.failed].all() else 129
-    )
+    smooth = np.geomspace(low, high * _JUST_BELOW, 17 if bounds.exact[bounds.failed].all() else 129)
     ages = np.unique(
         np.concatenate([times, times[bounds.lower[bounds.failed] == times] * _JUST_BELOW, smooth])
     )

@@ -82,5 +82,4 @@ def _running(structure: Structure) -> float:
 def _is_mostly_running(structure: Structure) -> bool:
     """A test that ends on a failure does not count: there, the flat prior in log life is exact."""
     bounds = structure.merged_bounds
-    ends_on_failure = (bounds.lower[bounds.lower == bounds.upper] == structure.scale.largest).any()
-    return bool(_running(structure) > bounds.count @ bounds.failed and not ends_on_failure)
+    return bool(_running(structure) > bounds.count @ bounds.failed and not structure.scale.ends_on_failure)

@@ -67,5 +67,10 @@ def _by_nuts(
         if tune is not None or attempt == 2 or not (run.divergences or is_slow):
             break
         caution = _CAUTION[attempt + 1] if run.divergences else max(effort.target_accept, 0.9)
+        family = target.problem.structure.family
+        if run.divergences and attempt == 0 and family is not None and family._may_vanish is not None:
+            # With several ridges, a warp that follows one of them can be worse than a straight one.
+            target = Target.of(target.problem, curved=False)
+            function, is_slow = log_density(target), draws * chains >= 5 * LEAST_ESS
         effort = Effort(2 * effort.tune, caution, effort.thin * (3 if is_slow else 1))
     return replace(run, warnings=tuple(run.complaints(target.problem.structure.names)))

@@ -50,9 +50,7 @@ class Grid:
             bounds.limit < np.inf
         )
         most = max(48, _MOST_CELL_ROWS // int(slow_rows)) if slow_rows else sys.maxsize
-        jumps = np.unique(
-            bounds.upper[(bounds.lower == bounds.upper) & (bounds.upper > low) & (bounds.upper < high)]
-        )
+        jumps = np.unique(bounds.upper[bounds.exact & (bounds.upper > low) & (bounds.upper < high)])
         jumps = jumps[:: 1 + len(jumps) // most]
         edges = np.unique(
             np.append(np.linspace(np.log(low), np.log(high), min(_CELLS, most) + 1), np.log(jumps))

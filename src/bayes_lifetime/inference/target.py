@@ -75,13 +75,14 @@ class Target:
     warp: Warp
 
     @classmethod
-    def of(cls, problem: Problem) -> "Target":
+    def of(cls, problem: Problem, curved: bool = True) -> "Target":
+        """Unless `curved`, the warp does not follow the family's shape."""
         problem, grid = sum_out_breakpoint(replace(problem, is_for_mode=False))
         plan = problem.plan
         density = Density(problem.prior, Potentials(plan.coordinates, grid or problem.likelihood))
         objective = problem.objective() if grid is None else by_differences(density.values, 1e-4)
         mode, root = _mode(problem, objective)
-        keys = [*curved_columns(problem), *pooling_columns(problem)]
+        keys = [*(curved_columns(problem) if curved else ()), *pooling_columns(problem)]
         return cls(problem, density, build_warp(objective, density.values, mode, root, keys))
 
     @property
@@ -153,7 +154,7 @@ def _for_time_censoring(problem: Problem, key: int) -> Objective:
     """
     objective, bounds = problem.objective(), problem.structure.merged_bounds
     power, size = getattr(problem.structure.family, "_sigma_power", 0), problem.plan.coordinates.size
-    by_clock = ~bounds.failed & ~np.isin(bounds.lower, bounds.lower[bounds.lower == bounds.upper])
+    by_clock = ~bounds.failed & ~np.isin(bounds.lower, bounds.lower[bounds.exact])
     in_time_units = size - 1 - (problem.plan.failed_by is not None)
     share, end = np.average(by_clock, weights=bounds.count), problem.structure.scale.largest
     slope = -power * in_time_units * share * np.eye(size)[key]

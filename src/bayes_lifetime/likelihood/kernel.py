@@ -34,7 +34,7 @@ class LocationScaleKernel:
         cls, family: type[LocationScale], design: Floats, offset: Floats | None, bounds: Bounds
     ) -> "LocationScaleKernel | None":
         """None unless the rows are of the kinds that it covers."""
-        exact = bounds.lower == bounds.upper
+        exact = bounds.exact
         if not (exact | (bounds.upper == np.inf)).all() or (bounds.limit < np.inf).any():
             return None
         times, columns, exits, failures = bounds.lower, design.T, bounds.count, bounds.count * exact

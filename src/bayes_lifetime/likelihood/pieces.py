@@ -54,6 +54,10 @@ class Bounds:
     def failed(self) -> np.ndarray:
         return self.upper < np.inf
 
+    @property
+    def exact(self) -> np.ndarray:
+        return self.lower == self.upper
+
     def rough_times(self, positive: bool) -> Floats:
         """One time for each row: the middle of an interval."""
         vague = self.failed & (self.lower < self.upper)

@@ -89,7 +89,7 @@ class PiecewiseRegression(Structure):
         # Half-way to the next failure: a cut on a failure would give its piece the event without the wait.
         distinct = np.unique(bounds.upper)
         cuts = cuts[cuts < distinct[-1]]
-        is_exact = np.isin(cuts, bounds.upper[bounds.lower == bounds.upper])
+        is_exact = np.isin(cuts, bounds.upper[bounds.exact])
         return np.where(is_exact, (cuts + distinct[np.searchsorted(distinct, cuts, side="right")]) / 2, cuts)
 
     def _lay_out(self) -> None:

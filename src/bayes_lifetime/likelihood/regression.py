@@ -205,4 +205,4 @@ class Regression(Structure):
             times, entry = (
                 (times * np.exp(-trend), entry * np.exp(-trend)) if positive else (times - trend, entry)
             )
-        return slopes, TimeScale.of(times, bounds.failed, entry, bounds.count, positive)
+        return slopes, TimeScale.of(times, bounds.failed, bounds.exact, entry, bounds.count, positive)

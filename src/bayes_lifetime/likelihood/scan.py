@@ -41,9 +41,7 @@ class Scan:
         rows = np.concatenate([left, entered, [0]])  # a last row of no weight, so that there is always one
         times = np.concatenate([bounds.lower[left], bounds.entry[entered], [structure.scale.largest]])
         exits = np.concatenate([bounds.count[left], -bounds.count[entered], [0]])
-        failures = np.append(
-            (bounds.count * (bounds.lower == bounds.upper))[left], np.zeros(len(entered) + 1)
-        )
+        failures = np.append((bounds.count * bounds.exact)[left], np.zeros(len(entered) + 1))
         order = np.argsort(times)
         rows, times = rows[order], times[order]
         forms = structure.forms(

@@ -176,7 +176,9 @@ class Structure(ABC):
     @cached_property
     def scale(self) -> TimeScale:
         bounds, positive = self.bounds, self.positive_times
-        return TimeScale.of(bounds.rough_times(positive), bounds.failed, bounds.entry, bounds.count, positive)
+        return TimeScale.of(
+            bounds.rough_times(positive), bounds.failed, bounds.exact, bounds.entry, bounds.count, positive
+        )
 
     @cached_property
     def positive(self) -> np.ndarray:

@@ -17,7 +17,7 @@ from bayes_lifetime.fits.uncertainty import Draws, Wald
 from bayes_lifetime.inference.likelihood_limits import Profiles
 from bayes_lifetime.inference.problem import Optimum, Problem
 from bayes_lifetime.inference.profile import profile_drop, profile_limit
-from bayes_lifetime.inference.target import sampling_distribution
+from bayes_lifetime.inference.sampling_distribution import sampling_distribution
 from bayes_lifetime.maths.roots import invert_increasing
 from bayes_lifetime.printing import Block
 

@@ -7,19 +7,17 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import FitError, ModelError
-from bayes_lifetime.families.base import Family
 from bayes_lifetime.inference.coordinates import Coordinates
 from bayes_lifetime.inference.newton import Objective, by_differences, covariance_root, maximise
 from bayes_lifetime.inference.pooling import marginal_mode, pooling_columns
 from bayes_lifetime.inference.prior_density import PriorDensity
-from bayes_lifetime.inference.problem import Optimum, Problem
+from bayes_lifetime.inference.problem import Problem
 from bayes_lifetime.inference.search import starts_of
 from bayes_lifetime.inference.summed_out import NO_CHANGE, Grid
 from bayes_lifetime.inference.warp import Warp, build_warp
 from bayes_lifetime.likelihood.regression import THRESHOLD
 from bayes_lifetime.likelihood.total import Likelihood
 from bayes_lifetime.maths import ops
-from bayes_lifetime.maths.even_normals import even_normals
 
 
 @dataclass(frozen=True)
@@ -144,49 +142,3 @@ def curved_columns(problem: Problem) -> list[int]:
     own = [p.name for p in structure.family.parameters if p.name != structure.family._may_vanish]
     own = [name for name in own if problem.is_free(name) and name in getattr(structure, "singles", ())]
     return [problem.plan.column[structure.position(name)] for name in own[-1:]]
-
-
-def _for_time_censoring(problem: Problem, key: int) -> Objective:
-    """The likelihood, with a factor 1/σ for each coefficient, in so far as the clock censored the units.
-
-    The likelihood alone gives σ its pivot for a test that stops at a failure, where each coefficient costs
-    a degree of freedom. Where nearly all units outlive a set time, the exact pivot loses none.
-    """
-    objective, bounds = problem.objective(), problem.structure.merged_bounds
-    power, size = getattr(problem.structure.family, "_sigma_power", 0), problem.plan.coordinates.size
-    by_clock = ~bounds.failed & ~np.isin(bounds.lower, bounds.lower[bounds.exact])
-    in_time_units = size - 1 - (problem.plan.failed_by is not None)
-    share, end = np.average(by_clock, weights=bounds.count), problem.structure.scale.largest
-    slope = -power * in_time_units * share * np.eye(size)[key]
-    family, link = problem.structure.family or Family, problem.plan.marginals[key].link
-
-    def tilted(w: Floats) -> tuple[float, Floats, Floats]:
-        value, gradient, hessian = objective(w)
-        # The warp holds the key still, so this needs no derivative.
-        value += share * family._log_weight_at_set_end(link.natural(w[key]), end)
-        return value + slope @ w, gradient + slope, hessian
-
-    return tilted
-
-
-def sampling_distribution(problem: Problem, best: Optimum, n: int = 4000) -> Floats:
-    """Reported values that carry a maximum's uncertainty; the same at every call.
-
-    They are normal in the warp's coordinates. With many failures that is the Wald distribution; with
-    few it follows the likelihood's skew, as the exact pivots of a location-scale family do.
-    """
-    structure = problem.structure
-    problem = replace(problem, fixed={**problem.fixed, **best.held})
-    coordinates = problem.plan.coordinates
-    mode = coordinates.locate(best.parameters)
-    z = even_normals(n, coordinates.size)
-    jacobian = coordinates.expand(mode).jacobian
-    root = np.linalg.solve(jacobian.T @ jacobian, jacobian.T @ best.root)
-    family = structure.family
-    is_unbounded = family is None or problem.is_free(family._may_vanish) or problem.is_free(THRESHOLD)
-    keys = [] if problem.priors is not None or is_unbounded else curved_columns(problem)
-    if keys:
-        w = build_warp(_for_time_censoring(problem, keys[0]), None, mode, root, keys).forward(z)[0]
-    else:
-        w = mode + z @ np.linalg.cholesky(root @ root.T).T
-    return coordinates.parameters(w) @ structure.to_reported.T

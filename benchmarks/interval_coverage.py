@@ -58,13 +58,12 @@ def study(failures, method, repeats, seed=0):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=2000)
+    parser.add_argument("--repeats", type=int, default=2000, help="halved for the slow profile intervals")
     parser.add_argument("--failures", type=int, nargs="+", default=list(PLANS), choices=list(PLANS))
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
     options = parser.parse_args()
+    repeats = {method: options.repeats // (2 if method == "profile" else 1) for method in options.methods}
     for failures in options.failures:
-        table = pd.concat(
-            {method: study(failures, method, options.repeats) for method in options.methods}, axis=1
-        )
-        print(f"\nAbout {failures} failures of {PLANS[failures]} units, {options.repeats:,} tests")
+        table = pd.concat({method: study(failures, method, n) for method, n in repeats.items()}, axis=1)
+        print(f"\nAbout {failures} failures of {PLANS[failures]} units. Tests: {repeats}")
         print(table.round(2).to_string(), flush=True)

@@ -34,6 +34,10 @@ def test_coverage_with_five_failures():
     assert table.loc["B10", "too high"] <= 3.5
 
 
+def test_a_makeham_whose_ridges_mislead_the_warp():
+    assert sweep.outcome(42, sweep.posterior_outcome)["verdict"].startswith("clean")
+
+
 def test_generated_problems_are_right_or_say_why():
     outcomes = [sweep.outcome(number, sweep.maximum_outcome) for number in range(66)]
     assert not [outcome for outcome in outcomes if outcome["verdict"] in sweep.BAD]

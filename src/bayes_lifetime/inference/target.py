@@ -14,10 +14,12 @@ from bayes_lifetime.inference.prior_density import PriorDensity
 from bayes_lifetime.inference.problem import Problem
 from bayes_lifetime.inference.search import starts_of
 from bayes_lifetime.inference.summed_out import NO_CHANGE, Grid
-from bayes_lifetime.inference.warp import Warp, build_warp
+from bayes_lifetime.inference.warp import Warp, build_warp, misfit
 from bayes_lifetime.likelihood.regression import THRESHOLD
 from bayes_lifetime.likelihood.total import Likelihood
 from bayes_lifetime.maths import ops
+
+_POOR_FIT = 0.7
 
 
 @dataclass(frozen=True)
@@ -80,8 +82,13 @@ class Target:
         density = Density(problem.prior, Potentials(plan.coordinates, grid or problem.likelihood))
         objective = problem.objective() if grid is None else by_differences(density.values, 1e-4)
         mode, root = _mode(problem, objective)
-        keys = [*(curved_columns(problem) if curved else ()), *pooling_columns(problem)]
-        return cls(problem, density, build_warp(objective, density.values, mode, root, keys))
+        own, sds = curved_columns(problem) if curved else [], pooling_columns(problem)
+        warp = build_warp(objective, density.values, mode, root, [*own, *sds])
+        # A walk along the shape can jump between ridges, and then gives a worse warp than none.
+        if own and (gap := misfit(warp, density.values)) > _POOR_FIT * np.sqrt(len(mode)):
+            straight = build_warp(objective, density.values, mode, root, sds)
+            warp = straight if misfit(straight, density.values) < gap else warp
+        return cls(problem, density, warp)
 
     @property
     def size(self) -> int:

@@ -17,10 +17,12 @@ from bayes_lifetime.arguments import Floats
 from bayes_lifetime.inference.newton import Objective, covariance_root
 from bayes_lifetime.inference.pooling import Conditional
 from bayes_lifetime.maths import ops
+from bayes_lifetime.maths.even_normals import even_normals
 
 _NEARLY_GAUSSIAN = 0.04  # a key whose SD is below this bends nothing
 _DEEPEST = 7.0  # how far the log marginal falls before a walk ends
 _TOLERANCE = 3e-3
+_CLOSEST_KNOTS = 0.5  # closer ones make a curve swing wildly where the conditional mode jumps
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,15 @@ class Curve:
 
     @classmethod
     def through(cls, z: Floats, values: Floats) -> "Curve":
-        """Through these points, then shifted to be zero at 0."""
-        knots = z[1:-1]
-        weights = np.linalg.solve(
+        """Through these points, or near those that crowd, then shifted to be zero at 0."""
+        spaced = [z[0]]
+        for point in z[1:-1]:
+            if min(point - spaced[-1], z[-1] - point) >= _CLOSEST_KNOTS:
+                spaced.append(point)
+        knots = np.array(spaced[1:])
+        weights = np.linalg.lstsq(
             np.column_stack([z, np.ones(len(z)), np.hypot(1, z[:, None] - knots)]), values
-        )
+        )[0]
         return cls(knots, weights[2:], weights[0], -np.hypot(1, knots) @ weights[2:])
 
     def __call__(self, z: Any) -> Any:
@@ -144,6 +150,16 @@ def build_warp(objective: Objective, values: Any, mode: Floats, root: Floats, ke
     if values is not None:
         spread[free], lean[free] = _skews(values, centre, whitening[:, free].T)
     return Warp(centre, Skew(spread, lean), whitening, float(np.linalg.slogdet(whitening)[1]), tuple(layers))
+
+
+def misfit(warp: Warp, values: Any) -> float:
+    """The typical gap between the warped log density and a standard normal's, over a few points."""
+    z = even_normals(32, len(warp.centre))
+    with np.errstate(all="ignore"):
+        w, log_jacobian = warp.forward(z)
+        ratio = np.nan_to_num(values(w) + log_jacobian + (z * z).sum(axis=1) / 2, nan=-1e300, neginf=-1e300)
+    low, high = np.quantile(ratio, [0.2, 0.8])
+    return np.inf if low <= -1e300 else float(high - low)
 
 
 def _principal_root(hessian: Floats) -> Floats:

@@ -15,6 +15,7 @@ from bayes_lifetime.progress import progress_bar
 _TUNE = 200
 _ROWS_WORTH_THREADS = 20_000
 _CAUTION = (0.8, 0.95, 0.99)
+_MOST_WORK_TO_OUTDO = 2e8  # gradients times rows; a third run would then take many minutes
 
 
 def draw_posterior(
@@ -64,7 +65,9 @@ def _by_nuts(
         )
         # A run that was asked to be short is not made longer.
         is_slow = draws * chains >= 5 * LEAST_ESS and (run.unmixed.any() or run.scarce.any())
-        if tune is not None or attempt == 2 or not (run.divergences or is_slow):
+        work = statistics["n_steps"].sum() * effort.thin * len(target.problem.structure.merged_rows)
+        is_last = tune is not None or attempt == 2 or (attempt == 1 and work > _MOST_WORK_TO_OUTDO)
+        if is_last or not (run.divergences or is_slow):
             break
         caution = _CAUTION[attempt + 1] if run.divergences else max(effort.target_accept, 0.9)
         family = target.problem.structure.family

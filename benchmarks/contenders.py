@@ -1,12 +1,14 @@
 """One contender doing one job, in a process of its own: `python contenders.py JOB WHO DATA.csv REPEATS`.
 
-Prints JSON: the median seconds from the DataFrame to the table, the answer, and any sampling statistics.
+Prints JSON: the median seconds from the DataFrame to the table, the answer, and the peak memory.
 """
 
 import json
+import re
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -137,6 +139,9 @@ def pymc(job, frame):
 if __name__ == "__main__":
     job, who, path, repeats = sys.argv[1:]
     warnings.simplefilter("ignore")
+    if job.startswith("nuts"):  # some contenders would otherwise import these on the clock
+        import arviz  # noqa: F401
+        import nutpie  # noqa: F401
     run, seconds = globals()[who](job, pd.read_csv(path)), []
     for _ in range(int(repeats)):
         start = time.perf_counter()
@@ -144,4 +149,5 @@ if __name__ == "__main__":
         seconds.append(time.perf_counter() - start)
     answer, ess, divergences = result if isinstance(result, tuple) else (result, None, None)
     record = {"seconds": np.median(seconds), "answer": list(answer), "ess": ess, "divergences": divergences}
-    print(json.dumps(record, default=float))
+    peak = re.search(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[1]
+    print(json.dumps(record | {"peak MB": int(peak) / 1024}, default=float))

@@ -1,6 +1,6 @@
 """This package and its peers on the same data in one run: seconds, peak memory, and whether the answers agree.
 
-Needs R with survival, and `pip install lifelines surpyval bambi`. All data but the superalloy's are simulated.
+Needs Linux, R with survival, and `pip install lifelines surpyval bambi`. All data but the superalloy's are simulated.
 """
 
 import argparse
@@ -83,17 +83,16 @@ def measure(work, who, path):
     with tempfile.TemporaryDirectory() as cache:
         fresh = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
         start = time.perf_counter()
-        process = subprocess.Popen(
+        process = subprocess.run(
             [*program, work.job, who, path, str(work.repeats)],
             env=os.environ | (fresh if work.cold_cache else {}),
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
         )
-        output, (_, status, usage) = process.stdout.read(), os.wait4(process.pid, 0)
         whole = time.perf_counter() - start
-    if status:
+    if process.returncode:
         return {"seconds": np.nan, "answer": np.nan}
-    record = json.loads(output.splitlines()[-1]) | {"peak MB": usage.ru_maxrss / 1024}
+    record = json.loads(process.stdout.splitlines()[-1])
     return record | ({"seconds": whole} if work.whole_process else {})
 
 

@@ -114,6 +114,22 @@ def test_no_failure_or_one(failures):
     assert least < posterior.survival(100).lower[0] < most
 
 
+def test_no_failures_with_a_covariate():
+    model = bl.Model(right_censored([100.0] * 30, [0] * 30, x=np.repeat([1.0, 2, 3], 10)), formula="x")
+    with quietly():
+        posterior, prior = model.sample(seed=1, method="importance"), model.sample_prior(N, seed=1).draws
+    # The posterior is the prior, weighted by the chance that all 30 survive.
+    with np.errstate(over="ignore"):
+        totals = [
+            np.exp(prior["shape"] * (np.log(100) - prior["Intercept"] - prior["x"] * x)) for x in (1, 2, 3)
+        ]
+        weights = np.exp(-10 * sum(totals))
+    assert posterior.method == "importance"
+    assert np.average(
+        prior["Intercept"] < posterior.draws["Intercept"].median(), weights=weights
+    ) == pytest.approx(0.5, abs=0.04)
+
+
 def test_the_classical_bound_without_failures():
     scale = (20 * 100**2 / -np.log(0.05)) ** 0.5
     with pytest.raises(bl.FitError, match=f"scale ≥ {scale:.6g}"):

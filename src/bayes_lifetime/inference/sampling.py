@@ -15,7 +15,8 @@ from bayes_lifetime.progress import progress_bar
 _TUNE = 200
 _ROWS_WORTH_THREADS = 20_000
 _CAUTION = (0.8, 0.95, 0.99)
-_MOST_WORK_TO_OUTDO = 2e8  # gradients times rows; a third run would then take many minutes
+_OVERHEAD_ROWS = 1000  # what a gradient costs besides its rows
+_MOST_WORK_TO_OUTDO = 4e8  # gradients times rows; a third run would then take many minutes
 
 
 def draw_posterior(
@@ -65,7 +66,11 @@ def _by_nuts(
         )
         # A run that was asked to be short is not made longer.
         is_slow = draws * chains >= 5 * LEAST_ESS and (run.unmixed.any() or run.scarce.any())
-        work = statistics["n_steps"].sum() * effort.thin * len(target.problem.structure.merged_rows)
+        work = (
+            statistics["n_steps"].sum()
+            * effort.thin
+            * (len(target.problem.structure.merged_rows) + _OVERHEAD_ROWS)
+        )
         is_last = tune is not None or attempt == 2 or (attempt == 1 and work > _MOST_WORK_TO_OUTDO)
         if is_last or not (run.divergences or is_slow):
             break

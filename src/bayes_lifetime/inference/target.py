@@ -83,6 +83,12 @@ class Target:
         objective = problem.objective() if grid is None else by_differences(density.values, 1e-4)
         mode, root = _mode(problem, objective)
         own, sds = curved_columns(problem) if curved else [], pooling_columns(problem)
+        if plan.widening is not None and not problem.structure.bounds.failed.any() and not sds:
+            # Without failures the posterior is the prior less a corner, and its mode, on the edge, misleads.
+            prior, centre = problem.prior.derivatives, np.zeros(len(mode))
+            if all(m.is_proper for m in plan.marginals):
+                root = covariance_root(prior(centre).hessian)
+                return cls(problem, density, build_warp(prior, None, centre, root, own))
         warp = build_warp(objective, density.values, mode, root, [*own, *sds])
         # A walk along the shape can jump between ridges, and then gives a worse warp than none.
         if own and (gap := misfit(warp, density.values)) > _POOR_FIT * np.sqrt(len(mode)):

@@ -16,4 +16,6 @@ seconds <- replicate(as.integer(arguments[4]), {
   answer <<- run()
   as.numeric(Sys.time() - start, units = "secs")
 })
-cat(sprintf('{"seconds": %.8g, "answer": [%s]}\n', median(seconds), paste(sprintf("%.12g", answer), collapse = ", ")))
+peak <- as.numeric(gsub("\\D", "", grep("VmHWM", readLines("/proc/self/status"), value = TRUE))) / 1024
+numbers <- paste(sprintf("%.12g", answer), collapse = ", ")
+cat(sprintf('{"seconds": %.8g, "peak MB": %f, "answer": [%s]}\n', median(seconds), peak, numbers))

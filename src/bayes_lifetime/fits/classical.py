@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,12 @@ from bayes_lifetime.printing import Block
 
 _COLUMNS = pd.Index([*ESTIMATE_COLUMNS, "z", "p"])
 _HEADINGS = ["Coef", "SE", "Z", "P", "Lower 95%", "Upper 95%"]
+
+
+@lru_cache(maxsize=16)
+def _index_of(names: tuple[str, ...]) -> pd.Index:
+    """Building one takes a tenth of a small fit's time."""
+    return pd.Index(names, name="parameter")
 
 
 class ClassicalFit(Fit):
@@ -93,7 +100,7 @@ class ClassicalFit(Fit):
             if name not in self._fixed and (by_profile or np.isnan(se[i])):
                 lower[i], upper[i] = self._profile_interval(name, level)
         values = np.column_stack([estimate, se, lower, upper, z, 2 * ndtr(-np.abs(z))])
-        return pd.DataFrame(values, index=pd.Index(self._names, name="parameter"), columns=_COLUMNS.copy())
+        return pd.DataFrame(values, index=_index_of(self._names).copy(), columns=_COLUMNS.copy())
 
     def profile(self, parameter: str, values: ArrayLike | None = None) -> pd.DataFrame:
         """The profile likelihood of one parameter: `value`, `log_likelihood`, and `drop` from the maximum.

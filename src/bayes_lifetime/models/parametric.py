@@ -1,6 +1,7 @@
 """The parametric model."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from bayes_lifetime.data.design import build_design, complete_rows, formula_variables
@@ -79,6 +80,10 @@ class Model(BaseModel):
     def _structure(self) -> Regression:
         return self._regression
 
+    @cached_property
+    def _unheld(self) -> Problem:
+        return Problem(self._structure)
+
     def _arguments(self) -> dict[str, Any]:
         own = {
             name: getattr(self, name) for name in ("family", "formula", "dispersion", "threshold", "group")
@@ -91,7 +96,8 @@ class Model(BaseModel):
     def mle(self, fixed: Mapping[str, float] | None = None) -> MaximumFit:
         """Maximum likelihood. `fixed={"shape": 2}` holds parameters at known values."""
         self._refuse_group()
-        problem = Problem(self._structure, None, self._checked(fixed))
+        held = self._checked(fixed)
+        problem = Problem(self._structure, None, held) if held else self._unheld
         if not self._structure.bounds.failed.any() and len(problem.fixed) < len(self._structure.names):
             raise FitError(no_failures(problem))
         return self._maximum(problem, "mle")

@@ -75,6 +75,7 @@ def featured(name):
         "kernel": lambda: simulated_model("weibull", "entry"),
         "kernel, mostly running": lambda: bl.Model(right_censored([3, 7, 9], [1, 1, 0], count=[1, 1, 20])),
         "kernel, widened": lambda: bl.Model(mostly_running(), formula="x"),
+        "kernel, straight": lambda: simulated_model("weibull", n=1000),
         "kernel without a shape": lambda: simulated_model("exponential"),
         "kernel with priors": lambda: simulated_model(
             "lognormal", priors=life | {"sigma": bl.Prior("Gamma", alpha=4, beta=5)}
@@ -89,6 +90,7 @@ def featured(name):
 
 
 KERNELS = [
+    "kernel, straight",
     "kernel, widened",
     "kernel",
     "kernel, mostly running",

@@ -17,6 +17,7 @@ from bayes_lifetime.inference.target import Target
 from bayes_lifetime.inference.warp import Layer, Warp
 from bayes_lifetime.likelihood.kernel import LocationScaleKernel
 from bayes_lifetime.maths import ops
+from bayes_lifetime.maths.even_normals import even_normals
 from bayes_lifetime.maths.jet import Jet
 from bayes_lifetime.maths.tabulated import tabulated
 
@@ -32,7 +33,8 @@ def log_density(target: Target) -> Gradient:
         from bayes_lifetime.inference.compiling import compiled_potentials
 
         likelihood = compiled_potentials(potentials, potentials.coordinates.links.natural(target.warp.centre))
-    return np.errstate(all="ignore")(_through_warp(_with_prior(likelihood, target), target.warp))
+    inner = _with_prior(likelihood, target)
+    return np.errstate(all="ignore")(_through_line(inner, target.warp) or _through_warp(inner, target.warp))
 
 
 def _through_coordinates(kernel: LocationScaleKernel, coordinates: Coordinates) -> Gradient:
@@ -97,6 +99,22 @@ def _with_prior(likelihood: Gradient, target: Target) -> Gradient:
             gradient[members] -= standard / (each.factor * stretch)
             gradient[by] += (squares - len(members)) * elasticity * slope[by] / x[by]
         return value, gradient
+
+    return function
+
+
+def _through_line(inner: Gradient, warp: Warp) -> Gradient | None:
+    """With many failures the warp is linear, and one matrix does its work. None if it bends."""
+    size = len(warp.centre)
+    matrix, probes = warp.forward(np.eye(size))[0] - warp.centre, 3 * even_normals(16, size)
+    w, log_jacobians = warp.forward(probes)
+    if not np.abs(w - warp.centre - probes @ matrix).max() < 1e-10 or np.ptp(log_jacobians) > 1e-9:
+        return None
+    centre, log_jacobian = warp.centre, float(log_jacobians[0])
+
+    def function(z: Floats) -> tuple[Any, Floats]:
+        value, gradient = inner(centre + z.dot(matrix))
+        return float(value + log_jacobian), matrix.dot(gradient)
 
     return function
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from bayes_lifetime.inference.warp import misfit
 from benchmarks import calibration, interval_coverage, sweep
 
 pytestmark = pytest.mark.slow
@@ -34,8 +35,10 @@ def test_coverage_with_five_failures():
     assert table.loc["B10", "too high"] <= 3.5
 
 
-def test_a_makeham_whose_ridges_mislead_the_warp():
-    assert sweep.outcome(42, sweep.posterior_outcome)["verdict"].startswith("clean")
+@pytest.mark.parametrize("number", [42, 119])
+def test_ridges_that_mislead_the_walk_leave_a_sound_warp(number):
+    target = sweep.generate(number).model._target
+    assert misfit(target.warp, target.density.values) < 2
 
 
 def test_generated_problems_are_right_or_say_why():

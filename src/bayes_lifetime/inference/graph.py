@@ -1,9 +1,11 @@
 """The PyMC model: one prior variable in whitened coordinates, and the likelihood as Potentials."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 
 from bayes_lifetime.arguments import Floats
@@ -16,17 +18,18 @@ WHITENED = "whitened"
 
 
 def build_model(target: Target) -> Any:
-    structure = target.problem.structure
+    structure, numbers = target.problem.structure, itertools.count()
     taken = {variable_name(name) for name in structure.names}
 
     def unused(name: str) -> str:
         return unused(f"_{name}") if name in taken else name
 
-    def constant(value: Any) -> Any:
-        return pt.constant(np.array(value, order="C"))  # known shapes and flags make a much smaller graph
+    def share(value: Any) -> Any:
+        # Known shapes keep the graph small. Constants of zero send PyMC 5's rewrites into a loop.
+        return pytensor.shared(np.array(value, order="C"), f"_data_{next(numbers)}", shape=np.shape(value))
 
     with pm.Model(model=None) as model:
-        density, warp = map_leaves((target.density, target.warp), constant)
+        density, warp = map_leaves((target.density, target.warp), share)
 
         def log_prior(z: Any, *_: Any) -> Any:
             w, log_jacobian = warp.forward(z)
@@ -53,7 +56,7 @@ def build_model(target: Target) -> Any:
             parameters = source.complete(coordinates, x, pm.Uniform(unused("change_point_rank")))
         else:
             parameters = coordinates.from_natural(x)
-        values = constant(structure.to_reported) @ parameters
+        values = share(structure.to_reported) @ parameters
         for position, name in enumerate(structure.names):
             pm.Deterministic(variable_name(name), values[position])
     return model

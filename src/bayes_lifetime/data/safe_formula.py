@@ -17,6 +17,7 @@ from bayes_lifetime.errors import ModelError
 
 _MOST_CHARACTERS = 20_000
 _MOST_FACTORS_IN_A_TERM = 8
+_MOST_NESTING = 100
 _LARGEST_OPTION = 100
 # Python's whole numbers grow without limit; below this they stay machine numbers.
 _LARGEST_WHOLE = 2.0**62
@@ -56,11 +57,14 @@ def check_keepable(formula: str, columns: Iterable[str]) -> None:
             f"An interaction of more than {_MOST_FACTORS_IN_A_TERM} factors cannot be kept in a file."
         )
     names = [str(name) for name in columns]
-    try:
-        for expression in expressions(formula):
-            _Grammar(expression, names).factor()
-    except RecursionError:
-        raise ModelError("A formula that is nested so deeply cannot be kept in a file.") from None
+    for expression in expressions(formula):
+        # Counted, since Python's own limit depends on what has been imported.
+        level: list[ast.AST] = [expression.tree]
+        for _ in range(_MOST_NESTING):
+            level = [child for node in level for child in ast.iter_child_nodes(node)]
+        if level:
+            raise ModelError("A formula that is nested so deeply cannot be kept in a file.")
+        _Grammar(expression, names).factor()
 
 
 class _Grammar:

@@ -1,6 +1,7 @@
-"""This package and its peers on the same data in one run: seconds, peak memory, and whether the answers agree.
+"""This package and its peers on the same data: seconds, peak memory, and whether the answers agree.
 
-Needs Linux, R with survival, and `pip install lifelines surpyval bambi`. All data but the superalloy's are simulated.
+Needs Linux, R with survival, and `pip install lifelines surpyval bambi`.
+All data but the superalloy's are simulated.
 """
 
 import argparse

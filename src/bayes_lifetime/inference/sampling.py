@@ -65,7 +65,7 @@ def _by_nuts(
             "nuts", seed, values, convergence(values), statistics, {**vars(effort), "attempts": attempt + 1}
         )
         # A run that was asked to be short is not made longer.
-        is_slow = draws * chains >= 5 * LEAST_ESS and (run.unmixed.any() or run.scarce.any())
+        is_slow = draws * chains >= 5 * LEAST_ESS and bool(run.unmixed.any() or run.scarce.any())
         work = (
             statistics["n_steps"].sum()
             * effort.thin

@@ -112,16 +112,17 @@ def python(script, **options):
 
 
 @pytest.mark.slow
-def test_nor_does_it_compile_in_the_next_process():
+def test_nor_does_it_compile_in_the_next_process(tmp_path):
     script = """
 import numba.core.event, bayes_lifetime as bl
 frame = bl.datasets.load("simulated_pots").head({})
 with numba.core.event.install_recorder("numba:compile") as recorder:
     bl.Model(bl.Lifetimes(frame, time="years", event="failed"), "gompertz", "{}").sample(seed=1)
-print(len(recorder.buffer))
+print(sum("fgraph" in event.data["dispatcher"].py_func.__name__ for _, event in recorder.buffer))
 """
-    python(script.format(131, "1")).communicate()
-    assert python(script.format(100, "amperage")).communicate()[0].strip() == "0"
+    empty_cache = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}"}
+    assert int(python(script.format(131, "1"), env=empty_cache).communicate()[0]) > 0
+    assert int(python(script.format(100, "amperage"), env=empty_cache).communicate()[0]) == 0
 
 
 LONG_RUN = """

@@ -32,6 +32,7 @@ def compiled_potentials(potentials: Potentials, example: Floats) -> Callable[[Fl
     form = map_leaves(potentials, describe)
     with _lock, warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*faster on contiguous arrays")
+        warnings.filterwarnings("ignore", message=".*link to a BLAS")  # Numba uses SciPy's
         function = next((known for known_form, known in _compiled if known_form == form), None)
         if function is None:
             function = _compile(potentials)

@@ -48,6 +48,10 @@ class Link:
             *np.array([list(vars(link).values()) for link in links], dtype=float).reshape(-1, 5).T.copy()
         )
 
+    def as_data(self) -> dict[str, Any]:
+        """One coordinate's link, as the keywords that make it again inside a term."""
+        return {key: float(value) for key, value in vars(self).items()}
+
     def natural(self, w: Any) -> Any:
         plain = (1 - self.is_exp - self.is_logistic) * w
         bounded = self.is_exp * ops.exp(self.is_exp * w) + self.is_logistic * ops.sigmoid(w + self.shift)

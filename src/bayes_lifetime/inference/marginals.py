@@ -95,7 +95,7 @@ class Marginal:
 
     def linked(self) -> tuple[LinkedDensity, dict[str, Any]]:
         """For a prior that is not normal in its coordinate: the density, and its arguments besides w."""
-        prior, link = self.statement, {key: float(value) for key, value in vars(self.link).items()}
+        prior, link = self.statement, self.link.as_data()
         if isinstance(prior, Prior):
             return LinkedDensity(prior), link | prior._numbers
         assert prior is not None

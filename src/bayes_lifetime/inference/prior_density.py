@@ -58,7 +58,7 @@ def prior_density(plan: Plan, is_for_mode: bool) -> PriorDensity:
     for each in scatters:
         sds[each.members] = np.inf
         forms = {"w": Linear((Lookup(each.members),)), "by": scalar(each.by)}
-        data = {key: float(value) for key, value in vars(plan.marginals[each.by].link).items()}
+        data = plan.marginals[each.by].link.as_data()
         data |= {key: getattr(each, key) for key in ("factor", "power", "rate", "floor")}
         data["standardised"] = float(is_for_mode and each.floor > 0)
         terms.append(Term("scatter", _scatter_log_density, forms, data, np.ones(len(each.members))))

@@ -56,6 +56,7 @@ def _by_nuts(
     with progress_bar("Compiling", None, progress if kernel is None else False):
         function = log_density(target)
     effort = Effort(_TUNE if tune is None else tune, _CAUTION[0])
+    may_thin = draws * chains >= 5 * LEAST_ESS  # a run that was asked to be short is not made longer
     for attempt in range(3):
         z, statistics = run_nuts(
             function, target.size, draws, chains, effort, int(rng.integers(2**62)), progress, threaded
@@ -64,8 +65,7 @@ def _by_nuts(
         run = Run(
             "nuts", seed, values, convergence(values), statistics, {**vars(effort), "attempts": attempt + 1}
         )
-        # A run that was asked to be short is not made longer.
-        is_slow = draws * chains >= 5 * LEAST_ESS and bool(run.unmixed.any() or run.scarce.any())
+        is_slow = may_thin and bool(run.unmixed.any() or run.scarce.any())
         work = (
             statistics["n_steps"].sum()
             * effort.thin
@@ -79,6 +79,6 @@ def _by_nuts(
         if run.divergences and attempt == 0 and family is not None and family._may_vanish is not None:
             # With several ridges, a warp that follows one of them can be worse than a straight one.
             target = Target.of(target.problem, curved=False)
-            function, is_slow = log_density(target), draws * chains >= 5 * LEAST_ESS
+            function, is_slow = log_density(target), may_thin
         effort = Effort(2 * effort.tune, caution, effort.thin * (3 if is_slow else 1))
     return replace(run, warnings=tuple(run.complaints(target.problem.structure.names)))

@@ -81,20 +81,7 @@ class Target:
         plan = problem.plan
         density = Density(problem.prior, Potentials(plan.coordinates, grid or problem.likelihood))
         objective = problem.objective() if grid is None else by_differences(density.values, 1e-4)
-        mode, root = _mode(problem, objective)
-        own, sds = curved_columns(problem) if curved else [], pooling_columns(problem)
-        if plan.widening is not None and not problem.structure.bounds.failed.any() and not sds:
-            # Without failures the posterior is the prior less a corner, and its mode, on the edge, misleads.
-            prior, centre = problem.prior.derivatives, np.zeros(len(mode))
-            if all(m.is_proper for m in plan.marginals):
-                root = covariance_root(prior(centre).hessian)
-                return cls(problem, density, build_warp(prior, None, centre, root, own))
-        warp = build_warp(objective, density.values, mode, root, [*own, *sds])
-        # A walk along the shape can jump between ridges, and then gives a worse warp than none.
-        if own and (gap := misfit(warp, density.values)) > _POOR_FIT * np.sqrt(len(mode)):
-            straight = build_warp(objective, density.values, mode, root, sds)
-            warp = straight if misfit(straight, density.values) < gap else warp
-        return cls(problem, density, warp)
+        return cls(problem, density, _choose_warp(problem, objective, density, curved))
 
     @property
     def size(self) -> int:
@@ -116,6 +103,22 @@ def sum_out_breakpoint(problem: Problem) -> tuple[Problem, Grid | None]:
             f"A prior on {name!r} cannot be combined with a threshold. Leave out one of the two."
         )
     return problem.holding(name, NO_CHANGE), Grid.of(problem, stated)
+
+
+def _choose_warp(problem: Problem, objective: Objective, density: Density, curved: bool) -> Warp:
+    plan, (mode, root) = problem.plan, _mode(problem, objective)
+    own, sds = curved_columns(problem) if curved else [], pooling_columns(problem)
+    is_mostly_prior = plan.widening is not None and not sds and not problem.structure.bounds.failed.any()
+    if is_mostly_prior and all(m.is_proper for m in plan.marginals):
+        # Without failures the posterior is the prior less a corner, and its mode, on the edge, misleads.
+        prior, centre = problem.prior.derivatives, np.zeros(len(mode))
+        return build_warp(prior, None, centre, covariance_root(prior(centre).hessian), own)
+    warp = build_warp(objective, density.values, mode, root, [*own, *sds])
+    # A walk along the shape can jump between ridges, and then gives a worse warp than none.
+    if own and (gap := misfit(warp, density.values)) > _POOR_FIT * np.sqrt(len(mode)):
+        straight = build_warp(objective, density.values, mode, root, sds)
+        return straight if misfit(straight, density.values) < gap else warp
+    return warp
 
 
 def _mode(problem: Problem, objective: Objective) -> tuple[Floats, Floats]:

@@ -77,7 +77,7 @@ class Piece:
 
 def pieces(bounds: Bounds) -> Iterator[Piece]:
     lower, upper, entry, limit = bounds.lower, bounds.upper, bounds.entry, bounds.limit
-    exact, late, truncated = lower == upper, entry > -np.inf, limit < np.inf
+    exact, late, truncated = bounds.exact, entry > -np.inf, limit < np.inf
     bracketed = ~exact & (upper < np.inf)
     table: list[tuple[str, Any, float, dict[str, Floats]]] = [
         ("density", exact & ~late, 1, {"end": lower}),

@@ -4,7 +4,7 @@ The hazard is the Gompertz-Makeham fit in E. L. Butler's thesis on aluminium sme
 does not print its data. The covariate `amperage`, in standard deviations, and its effect are invented.
 Pots start at staggered dates, so that about as many have failed as in the thesis: 47 of 131.
 
-    python examples/make_simulated_pots.py > src/bayes_lifetime/datasets/simulated_pots.csv
+    python examples/make_simulated_pots.py > bayes_lifetime/datasets/simulated_pots.csv
 """
 
 import numpy as np

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from bayes_lifetime import DataError, DataWarning, Lifetimes
-from bayes_lifetime.data.design import build_design
 from bayes_lifetime.data.reading import workbook
+from bayes_lifetime.predictors.design import build_design
 
 CLEAN = "hours,failed,site\n1250.5,1,Malmö\n950,0,Lyon\n12500,1,Lyon\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")

@@ -12,8 +12,8 @@ import pytest
 import xarray as xr
 
 import bayes_lifetime as bl
-from bayes_lifetime.families.base import _FAMILIES, Guess
-from bayes_lifetime.families.location_scale import LocationScale
+from bayes_lifetime.distributions.base import _FAMILIES, Guess
+from bayes_lifetime.distributions.location_scale import LocationScale
 from bayes_lifetime.inference.stack import arviz
 from bayes_lifetime.likelihood.piecewise import PiecewiseRegression
 from tests.storage.kinds import AT, COMPILED, KINDS, answers, fitted, pumps
@@ -150,7 +150,7 @@ def test_knots_and_centres_are_the_saved_ones(path, monkeypatch):
     # With this limit at 1, counts no longer weigh on the knots: a later release that learns them otherwise.
     fit = bl.Model(pumps(), formula="bs(load, df=5) + center(celsius)").mle()
     bl.save(fit, path)
-    monkeypatch.setattr("bayes_lifetime.data.design._MOST_REPEATED_ROWS", 1)
+    monkeypatch.setattr("bayes_lifetime.predictors.design._MOST_REPEATED_ROWS", 1)
     loaded, again = bl.load(path), bl.Model(pumps(), formula=fit.model.formula).mle()
     assert_same(loaded.quantile(0.1, {"load": [12, 18]}), fit.quantile(0.1, {"load": [12, 18]}))
     assert not np.allclose(again.summary()["estimate"], fit.summary()["estimate"])

@@ -1,0 +1,97 @@
+"""Lifetime analysis: the classical table and a posterior that needs no tuning, from one model."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from bayes_lifetime import datasets
+from bayes_lifetime.checks.anderson_darling import anderson_darling
+from bayes_lifetime.checks.comparison import compare
+from bayes_lifetime.checks.envelope import cox_snell_envelope
+from bayes_lifetime.checks.likelihood_ratio import lrt
+from bayes_lifetime.checks.plotting_positions import probability_points
+from bayes_lifetime.checks.predictive import check
+from bayes_lifetime.checks.prior_sensitivity import prior_sensitivity
+from bayes_lifetime.checks.proportional_hazards import ph_test
+from bayes_lifetime.checks.residuals import residuals
+from bayes_lifetime.checks.scores import loo, waic
+from bayes_lifetime.checks.side_by_side import side_by_side
+from bayes_lifetime.checks.simulation import simulate
+from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.decisions.acceleration import acceleration_factor
+from bayes_lifetime.decisions.forecast import forecast, rank_by_risk
+from bayes_lifetime.decisions.replacement import replacement
+from bayes_lifetime.distributions.base import Family, Parameter, register_family
+from bayes_lifetime.errors import DataError, DataWarning, FitError, FitWarning, LifetimeError, ModelError
+from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.inference.priors import Between, Prior
+from bayes_lifetime.maths import ops
+from bayes_lifetime.models.cox import Cox
+from bayes_lifetime.models.many import fit_groups
+from bayes_lifetime.models.parametric import Model
+from bayes_lifetime.nonparametric.logrank import logrank
+from bayes_lifetime.nonparametric.product_limit import kaplan_meier, nelson_aalen
+from bayes_lifetime.nonparametric.total_time import barlow_proschan, ttt
+from bayes_lifetime.nonparametric.turnbull import turnbull
+from bayes_lifetime.reporting.report import report
+from bayes_lifetime.reporting.spreadsheet import write_csv
+from bayes_lifetime.storage.files import load, save
+
+if TYPE_CHECKING:
+    from bayes_lifetime import plots as plots
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Between",
+    "Cox",
+    "DataError",
+    "DataWarning",
+    "Family",
+    "Fit",
+    "FitError",
+    "FitWarning",
+    "LifetimeError",
+    "Lifetimes",
+    "Model",
+    "ModelError",
+    "Parameter",
+    "Prior",
+    "acceleration_factor",
+    "anderson_darling",
+    "barlow_proschan",
+    "check",
+    "compare",
+    "cox_snell_envelope",
+    "datasets",
+    "fit_groups",
+    "forecast",
+    "kaplan_meier",
+    "load",
+    "logrank",
+    "loo",
+    "lrt",
+    "nelson_aalen",
+    "ops",
+    "ph_test",
+    "prior_sensitivity",
+    "probability_points",
+    "rank_by_risk",
+    "register_family",
+    "replacement",
+    "report",
+    "residuals",
+    "save",
+    "side_by_side",
+    "simulate",
+    "ttt",
+    "turnbull",
+    "waic",
+    "write_csv",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that importing the package does not import matplotlib.
+    if name == "plots":
+        return importlib.import_module("bayes_lifetime.plots")
+    raise AttributeError(f"module 'bayes_lifetime' has no attribute {name!r}")

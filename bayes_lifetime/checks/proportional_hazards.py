@@ -1,0 +1,76 @@
+"""Grambsch and Therneau's test of proportional hazards."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.errors import DataError, ModelError, listing
+from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.nonparametric.product_limit import kaplan_meier_jumps
+from bayes_lifetime.nonparametric.risk_sets import RiskSets
+from bayes_lifetime.nonparametric.rounding import rounding
+from bayes_lifetime.predictors.design import INTERCEPT
+from bayes_lifetime.results import TestResult, chi_squared_p
+
+
+def ph_test(cox_fit: CoxFit) -> TestResult:
+    """Test whether a Cox model's coefficients stay the same over time.
+
+    It is the score test for adding each covariate times g(t), where g is the Kaplan-Meier fraction failed
+    just before t: R's cox.zph with its default transform. A small p-value means that they do not.
+
+    Args:
+        cox_fit: The result of `Cox(...).mle()`.
+
+    Returns:
+        The overall test, whose `table` has `statistic, df, p_value` for each term of the formula.
+    """
+    if not isinstance(cox_fit, CoxFit):
+        raise ModelError(f"ph_test takes the result of Cox(...).mle(); got {type(cox_fit).__name__}.")
+    if not cox_fit._names:
+        raise ModelError("The model has no covariates, so there are no hazard ratios to test.")
+    score, information = _trend_score(cox_fit)
+    problem = cox_fit._problem
+
+    def test(columns: list[int]) -> tuple[float, int, float]:
+        directions = problem.directions(columns)
+        curvatures, axes = np.linalg.eigh(directions.T @ information @ directions)
+        if curvatures[0] < 1e-11 * problem.risk.failures.sum():
+            raise DataError(
+                f"There are too few distinct failure times to tell a trend in "
+                f"{listing(problem.names[i] for i in columns)} from a constant effect. Test a smaller model."
+            )
+        statistic = float(np.sum((score @ directions @ axes) ** 2 / curvatures))
+        return statistic, len(columns), chi_squared_p(statistic, len(columns))
+
+    terms = {
+        term: where for term, where in cox_fit.model._design.terms.items() if term != INTERCEPT and where
+    }
+    table = pd.DataFrame(
+        [test([column - 1 for column in where]) for where in terms.values()],
+        index=pd.Index(list(terms), name="term"),
+        columns=["statistic", "df", "p_value"],
+    )
+    statistic, df, p_value = test(list(range(len(score))))
+    return TestResult(
+        name="Test of proportional hazards", statistic=statistic, p_value=p_value, df=df, table=table
+    )
+
+
+def _trend_score(fit: CoxFit) -> tuple[Floats, Floats]:
+    """The score and information of the time trends, allowing for the estimated coefficients. Whitened."""
+    risk, terms = fit._problem.risk, fit._terms
+    g = _fraction_failed_before(fit)
+    rows = np.flatnonzero(risk.failed)
+    score = fit._schoenfeld_of(rows) @ (risk.count[rows] * g[risk.stop[rows] - 1])
+    shared = terms.information(g) @ fit._point_root
+    return score, terms.information(g**2) - shared @ shared.T
+
+
+def _fraction_failed_before(fit: CoxFit) -> Floats:
+    """At each step, over all strata together. Scaled to end at 1, which does not change the test."""
+    risk = fit._problem.risk
+    pooled = RiskSets.of(fit.model.data) if fit.model._strata else risk
+    hazard = np.concatenate([[0.0], np.cumsum(kaplan_meier_jumps(pooled))])
+    failed = -np.expm1(-hazard[np.searchsorted(pooled.time, risk.time - rounding(risk.time, risk.span))])
+    return failed / (failed.max() or 1.0)

@@ -1,0 +1,159 @@
+"""The groups of flags that several commands share."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+import bayes_lifetime as bl
+from bayes_lifetime.arguments import check_choice
+from bayes_lifetime.cli import parsing
+from bayes_lifetime.cli.wording import flag_name
+from bayes_lifetime.distributions.base import family_names, find_family
+from bayes_lifetime.errors import DataError, ModelError
+from bayes_lifetime.inference.run import SAMPLERS
+from bayes_lifetime.models.base import BaseModel
+from bayes_lifetime.storage.netcdf import Contents
+from bayes_lifetime.storage.statement import write_model
+
+Text = str | None
+Texts = list[str] | None
+_DATA, _DATES, _FILE, MODEL, FITTING, QUESTIONS, OUTPUT = (
+    "Columns",
+    "Dates, in place of --time",
+    "Reading the file",
+    "Model",
+    "Fitting",
+    "Predictions",
+    "Output",
+)
+
+
+def option(panel: str, metavar: str | None, words: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=words, rich_help_panel=panel, show_default=False)
+
+
+def _column(words: str, *names: str) -> Any:
+    return option(_DATA, "COLUMN", words, *names)
+
+
+File = Annotated[
+    str, typer.Argument(metavar="FILE", help="A CSV, TSV, xlsx or Parquet file; - is standard input.")
+]
+Family = Annotated[
+    Text, option(MODEL, "NAME", f"{', '.join(family_names())} or cox. Default: weibull.", "--family")
+]
+Formula = Annotated[
+    Text, option(MODEL, "FORMULA", 'The covariates, such as "log(stress) + batch".', "--formula")
+]
+Level = Annotated[float, option(QUESTIONS, "P", "The level of the intervals. Default: 0.95.")]
+Sampler = Annotated[Text, option(FITTING, "NAME", "nuts, or importance, which is quicker.")]
+Draws = Annotated[int | None, option(FITTING, "N", "Draws kept from each chain. Default: 1000.")]
+Seed = Annotated[int | None, option(FITTING, "N", "The same seed gives the same results.")]
+
+
+def refuse_flags(reason: str, **values: Any) -> None:
+    """A flag that would do nothing is an error."""
+    if given := [flag_name(name) for name, value in values.items() if _is_given(value)]:
+        raise ModelError(f"{' and '.join(given)} cannot be used {reason}.")
+
+
+def _is_given(value: Any) -> bool:
+    return value is not None and value is not False and value != []
+
+
+@dataclass(frozen=True)
+class DataFlags:
+    time: Annotated[Text, _column("The age at failure, or when last seen running.")] = None
+    event: Annotated[Text, _column("Whether the unit failed. Without it, all did.")] = None
+    failed: Annotated[Texts, option(_DATA, "VALUES", "The values of --event that mean a failure.")] = None
+    lower: Annotated[Text, _column("In place of --time: failed after this age.")] = None
+    upper: Annotated[Text, _column("With --lower: failed by this age. Blank: still running.")] = None
+    entry: Annotated[Text, _column("Seen only because it outlived this age (or date).")] = None
+    right_truncation: Annotated[Text, _column("Seen only because it failed by this age.")] = None
+    count: Annotated[Text, _column("How many identical units the row stands for.")] = None
+    unit: Annotated[Text, _column("Ties together the start-stop rows of one unit.")] = None
+    start: Annotated[Text, option(_DATES, "COLUMN", "When the unit went into service.")] = None
+    end: Annotated[Text, option(_DATES, "COLUMN", "When it came out. Blank: still running.")] = None
+    as_of: Annotated[Text, option(_DATES, "DATE", "When the records stop: a date or a column.")] = None
+    dayfirst: Annotated[
+        bool | None, option(_DATES, None, "How to read 01/02/2024.", "--dayfirst/--monthfirst")
+    ] = None
+    time_unit: Annotated[Text, option(_DATES, "UNIT", "From seconds to years. Default for dates: days.")] = (
+        None
+    )
+    sheet: Annotated[Text, option(_FILE, "NAME", "A workbook's sheet, by name or number.")] = None
+    encoding: Annotated[Text, option(_FILE, "NAME", "Such as cp1250. Detected if left out.")] = None
+    decimal: Annotated[Text, option(_FILE, "MARK", "The decimal mark, if it cannot be told.")] = None
+
+    def read(self, file: str) -> bl.Lifetimes:
+        shared: dict[str, Any] = self._some("event", "entry", "count", "sheet", "encoding", "decimal")
+        shared["failed"] = parsing.items(self.failed) or None
+        ages = self._some("time", "lower", "upper", "right_truncation", "unit")
+        if self.start is None and self.end is None:
+            refuse_flags("without --start and --end", as_of=self.as_of, dayfirst=self.dayfirst is not None)
+            return bl.Lifetimes(file, time_unit=self.time_unit, **ages, **shared)
+        if self.start is None or self.end is None:
+            raise DataError("Ages from dates need both --start and --end.")
+        refuse_flags("with --start and --end", **ages)
+        dates = self._some("start", "end", "as_of", "dayfirst")
+        return bl.Lifetimes.from_dates(file, time_unit=self.time_unit or "days", **dates, **shared)
+
+    def _some(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
+
+
+@dataclass(frozen=True)
+class ModelFlags:
+    dispersion: Annotated[Text, option(MODEL, "FORMULA", "A formula for the log of shape or sigma.")] = None
+    threshold: Annotated[bool, option(MODEL, None, "No unit fails before some age.", "--threshold")] = False
+    group: Annotated[Text, option(MODEL, "COLUMN", "Partially pool its levels (posterior only).")] = None
+    prior: Annotated[
+        Texts,
+        option(
+            MODEL, "NAME=PRIOR", 'A 90% range, B10=800,2000, or "shape=Gamma(alpha=4, beta=2)". Repeatable.'
+        ),
+    ] = None
+    strata: Annotated[Texts, option(MODEL, "COLUMN", "Cox: a baseline for each level. Repeatable.")] = None
+    ties: Annotated[Text, option(MODEL, "METHOD", "Cox: efron (default) or breslow.")] = None
+    cuts: Annotated[Texts, option(MODEL, "AGES", "Cox: where the posterior's baseline may change.")] = None
+
+    def check(self, families: list[str]) -> None:
+        if "cox" not in families:
+            refuse_flags("without --family cox", strata=self.strata, ties=self.ties, cuts=self.cuts)
+        if set(families) == {"cox"}:
+            refuse_flags("with --family cox", dispersion=self.dispersion, threshold=self.threshold)
+
+    def state(self, data: bl.Lifetimes, family: str, formula: str | None, is_kept: bool = False) -> BaseModel:
+        model = self._model(data, family, formula)
+        if is_kept:  # so that a formula that cannot be saved is refused before the fitting
+            write_model(Contents(), model, has_baseline=False)
+        return model
+
+    def _model(self, data: bl.Lifetimes, family: str, formula: str | None) -> bl.Model | bl.Cox:
+        shared = {"formula": formula or "1", "group": self.group, "priors": parsing.priors(self.prior)}
+        if family != "cox":
+            return bl.Model(data, family, dispersion=self.dispersion, threshold=self.threshold, **shared)
+        cuts = parsing.numbers("--cuts", self.cuts) or None
+        return bl.Cox(data, ties=self.ties or "efron", strata=self.strata or None, cuts=cuts, **shared)
+
+
+def family_name(text: str | None) -> str:
+    name = "weibull" if text is None else text.strip().lower().replace("-", "_")
+    check_choice("family", name, [*family_names(), "cox"])
+    return name if name == "cox" else find_family(name).name
+
+
+@dataclass(frozen=True)
+class SamplingFlags:
+    sampler: Sampler = None
+    draws: Draws = None
+    chains: Annotated[int | None, option(FITTING, "N", "Default: 4.")] = None
+    tune: Annotated[int | None, option(FITTING, "N", "Warm-up steps. Chosen if left out.")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """For `sample`."""
+        if self.sampler is not None:
+            check_choice("sampler", self.sampler, SAMPLERS)
+        stated = {"method": self.sampler, "draws": self.draws, "chains": self.chains, "tune": self.tune}
+        return {name: value for name, value in stated.items() if value is not None}

@@ -1,0 +1,141 @@
+"""The units that are still running, and their chances of failing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
+from bayes_lifetime.decisions.plausible import plausible_values
+from bayes_lifetime.decisions.step_baseline import StepBaseline
+from bayes_lifetime.errors import DataError, listing
+from bayes_lifetime.fits.base import Question
+from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.fits.predictions import LawFit
+from bayes_lifetime.likelihood.merging import distinct_rows
+from bayes_lifetime.likelihood.structure import MOST_GROUPS, Rows
+from bayes_lifetime.predictors.design import complete_rows
+
+NONE_RUNNING = "No unit is still running. Give the units in service, with their present ages, as fleet=."
+_REPRESENTATIVES = 1000
+_REPRESENTATIVES_PER_GROUP = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """`accumulated(values, rows, start, end)` is the hazard between two ages: draws by rows."""
+
+    accumulated: Callable[[Floats, Rows, Floats, Floats], Floats]
+    rows: Rows
+    age: Floats
+    count: Floats
+
+    def __len__(self) -> int:
+        return len(self.age)
+
+    def take(self, chosen: np.ndarray | slice) -> "Fleet":
+        return Fleet(self.accumulated, self.rows.take(chosen), self.age[chosen], self.count[chosen])
+
+    def merged(self) -> "Fleet":
+        """With identical units in one row."""
+        distinct = distinct_rows([self.age, *self.rows.columns()])
+        if distinct is None:
+            return self
+        return replace(self.take(distinct[0]), count=np.bincount(distinct[1], self.count))
+
+    def risks(self, values: Floats, horizon: float) -> Floats:
+        """The chance of failing within the horizon: draws by rows."""
+        with np.errstate(all="ignore"):
+            total = self.accumulated(values, self.rows, self.age, self.age + horizon)
+            # A blank is the difference of two cumulative hazards that have both overflowed.
+            return np.where(np.isnan(total), 1.0, -np.expm1(-np.maximum(total, 0.0)))
+
+    def representatives(self, pilot: Floats, horizon: float) -> "Fleet":
+        """A small fleet, with counts, whose failures within the horizon are distributed as this one's.
+
+        It is a systematic sample in order of group and risk, in which risky rows are likelier to be taken,
+        weighted so that it expects as many failures as the whole fleet does at the `pilot` draws.
+        """
+        groups = np.zeros(len(self)) if self.rows.groups is None else self.rows.groups
+        wanted = _REPRESENTATIVES + _REPRESENTATIVES_PER_GROUP * len(np.unique(groups))
+        if len(self) <= wanted:
+            return self
+        risk = np.zeros(len(self))
+        for draw in pilot:
+            risk += self.risks(draw[None], horizon)[0] / len(pilot)
+        # Rows that look safe at the pilot draws may not be at others, so they keep a share.
+        size = self.count * (risk + 0.2 * np.average(risk, weights=self.count) + 1e-300)
+        order = np.lexsort((self.age, risk, groups))
+        chance = np.minimum(wanted * size[order] / size.sum(), 1.0)
+        taken = _whole_numbers(chance) > 0
+        chosen, weight = order[taken], self.count[order[taken]] / chance[taken]
+        if (sampled := weight @ risk[chosen]) > 0:
+            weight *= (self.count @ risk) / sampled
+        return replace(self.take(chosen), count=_whole_numbers(weight))
+
+
+def _whole_numbers(amounts: Floats) -> Floats:
+    """Rounded so that the errors do not add up."""
+    return np.diff(np.floor(np.cumsum(amounts) + 0.5), prepend=0.0)
+
+
+def running_units(fit: LawFit | CoxFit, fleet: Lifetimes | None) -> Lifetimes:
+    """The last row of each unit that has not failed; there may be none."""
+    data = fit.model.data if fleet is None else check_lifetimes(fleet)
+    if fleet is not None and "time" in data.columns and "event" not in data.columns:
+        raise DataError(
+            "The fleet has no event= column, so every unit in it counts as failed. Add a column that is 0 "
+            "for a unit still running, and name it with event=."
+        )
+    if len({data._time_unit, fit.model.data._time_unit} - {None}) > 1:
+        raise DataError(
+            f"The fleet's ages are in {data._time_unit}, but the fit's are in {fit.model.data._time_unit}. "
+            "Give both the same time_unit=."
+        )
+    data = data._take(~data._has_failed & ~data._is_carried_on)
+    if isinstance(fit, CoxFit) or fit._structure.positive_times:
+        data._refuse(data.lower < 0, "A running unit's age is negative", "Correct it; a new unit's is 0.")
+    needed = [name for name in fit._covariates.names if name not in fit._covariates.optional]
+    if lacking := [name for name in needed if data._table.find(name) is None]:
+        raise DataError(f"The fleet lacks {listing(lacking)}, which the model reads. Add the column.")
+    return complete_rows(data, [data._table.resolve(name) for name in needed])
+
+
+def as_fleet(
+    fit: LawFit | CoxFit, running: Lifetimes, horizon: float, level: float
+) -> tuple[Fleet, Floats, Question]:
+    """The units as the fit reads them, the draws to average over, and what is to be said about the answer."""
+    try:
+        question = fit._question(running._table, running.lower, level)
+    except DataError as error:
+        raise DataError(str(error).replace("at=", "fleet=")) from None
+    if isinstance(fit, CoxFit):
+        baseline = StepBaseline(fit)
+        rows = baseline.rows_at(question.at)
+        baseline.mind_the_data(rows, running.lower + horizon, question)
+        return Fleet(baseline.accumulated, rows, running.lower, running.count), baseline.values, question
+    structure = fit._structure
+    rows = structure.rows_at(question.at)
+    if structure.n_new_groups(rows) > MOST_GROUPS:
+        raise DataError(
+            f"The fleet has {structure.n_new_groups(rows):,} levels of {structure.group!r} that the fit "
+            f"never saw, and the limit is {MOST_GROUPS:,}. Check that column."
+        )
+    if structure.group is not None and running._table.find(structure.group) is None:
+        question.notes.append(f"The fleet names no {structure.group}, so all its units share one new one.")
+    fit._mind_the_data(running.lower + horizon, question)
+
+    def accumulated(values: Floats, rows: Rows, start: Floats, end: Floats) -> Floats:
+        return structure.law(values, rows).accumulated(start, end)
+
+    return Fleet(accumulated, rows, running.lower, running.count), plausible_values(fit, rows), question
+
+
+def identifying_columns(running: Lifetimes, question: Question) -> pd.DataFrame:
+    """The unit's name if it has one, and its covariates."""
+    table = question.at.copy()
+    if (name := running.columns.get("unit")) is not None and name not in table:
+        table.insert(0, name, running._table.frame[name].array)
+    return table.set_axis(running.index)

@@ -1,0 +1,224 @@
+"""What can be asked of any fit: the same arguments and the same columns, however it was fitted."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_lifetime.arguments import Floats, as_fractions, as_numbers, check_choice, check_level
+from bayes_lifetime.errors import FitWarning, ModelError, free_label, warn
+from bayes_lifetime.predictors.covariates import Covariates
+from bayes_lifetime.printing import Block, Printable
+
+ESTIMATE_COLUMNS = ("estimate", "se", "lower", "upper")
+
+
+class Estimates(NamedTuple):
+    """Arrays of one shape; for predictions, rows of `at` by times or fractions."""
+
+    estimate: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """The checked arguments of a prediction.
+
+    Attributes:
+        at: The covariates, a row for each unit.
+        given: The age that each has survived; -inf for none.
+        notes: What the answer should say about itself. It ends up in the result's `attrs["notes"]`.
+    """
+
+    at: pd.DataFrame
+    given: Floats
+    level: float
+    notes: list[str] = field(default_factory=list)
+
+    def caution(self, message: str) -> None:
+        """Note something that must not be missed, and warn of it."""
+        self.notes.append(message)
+        warn(message, FitWarning)
+
+    def answer(self, estimates: Estimates, label: str | None = None, values: Any = (None,)) -> pd.DataFrame:
+        """The tidy table: the covariates, `label` (such as "time"), then the estimates."""
+        rows = np.repeat(np.arange(len(self.at)), len(values))
+        columns: dict[Any, Any] = {}
+        for name in self.at:
+            columns[free_label(name, {label, *ESTIMATE_COLUMNS}, self.at)] = self.at[name].array.take(rows)
+        if label is not None:
+            columns[label] = np.tile(values, len(self.at))
+        columns |= {name: np.ravel(array) for name, array in zip(ESTIMATE_COLUMNS, estimates)}
+        table = pd.DataFrame(columns)
+        table.attrs["notes"] = list(self.notes)
+        return table
+
+
+class Fit(Printable, ABC):
+    """An immutable result. `print(fit)` is its full report.
+
+    Every prediction takes `at`, a frame or dict of covariate values (left out: one typical unit);
+    `given`, an age already survived, or one for each row of `at`; and `level`. Times, in and out, are
+    total ages. The result has the covariates, `time` or `p`, then `estimate, se, lower, upper`.
+
+    Attributes:
+        model: The model that was fitted.
+        method: "mle", "map", "nuts", "importance" or "prior".
+        warnings: Everything that was said about the data and the fit.
+    """
+
+    model: Any
+    method: str
+    warnings: tuple[str, ...]
+
+    def __init__(self, model: Any, method: str, warnings: Sequence[str]) -> None:
+        self.model, self.method, self.warnings = model, method, tuple(warnings)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self.__dict__ and not name.startswith("_"):
+            raise AttributeError(f"A fit is immutable: {name!r} cannot be changed.")
+        super().__setattr__(name, value)
+
+    @abstractmethod
+    def summary(self, level: float = 0.95, interval: str | None = None) -> pd.DataFrame:
+        """The table of parameters."""
+
+    @abstractmethod
+    def parameters(self, at: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """The everyday parameters, such as a Weibull's `shape` and `scale`, at these covariates."""
+
+    @abstractmethod
+    def effects(self, kind: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Each coefficient as a "time_ratio" or a "hazard_ratio"; by default the one that η acts on."""
+
+    def survival(
+        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The probability of outliving each time: the reliability."""
+        return self._ask_curve("survival", times, at, given, level)
+
+    def cdf(
+        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The probability of failing by each time."""
+        return self._ask_curve("cdf", times, at, given, level)
+
+    def density(
+        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The density of the lifetime, per unit of time."""
+        return self._ask_curve("density", times, at, given, level)
+
+    def hazard(
+        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The failure rate of units that have reached each time."""
+        return self._ask_curve("hazard", times, at, given, level)
+
+    def cumulative_hazard(
+        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The hazard summed up to each time: -log(survival)."""
+        return self._ask_curve("cumulative_hazard", times, at, given, level)
+
+    def quantile(
+        self,
+        p: ArrayLike,
+        at: Any = None,
+        *,
+        given: Any = None,
+        level: float = 0.95,
+        interval: str | None = None,
+    ) -> pd.DataFrame:
+        """The age by which the fraction `p` has failed: B10 is `quantile(0.1)`.
+
+        `interval` is as in `summary`.
+        """
+        fractions, question = as_fractions(p), self._question(at, given, level)
+        return question.answer(self._quantile(fractions, question, self._interval(interval)), "p", fractions)
+
+    def mean(self, at: Any = None, *, given: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """The mean age at failure."""
+        question = self._question(at, given, level)
+        return question.answer(self._mean(question))
+
+    def predict(self, at: Any = None, *, given: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """The median and a prediction interval for the life of one unit.
+
+        Unlike the interval of a quantile, it includes the scatter from unit to unit, and so does not
+        shrink to a point as the data grow.
+        """
+        question = self._question(at, given, level)
+        return question.answer(self._predict(question))
+
+    # What each kind of fit supplies.
+
+    _intervals: tuple[str, ...]  # the kinds of interval, the default first
+
+    @property
+    @abstractmethod
+    def _covariates(self) -> Covariates: ...
+
+    @abstractmethod
+    def _curve(self, kind: str, times: Floats, question: Question) -> Estimates:
+        """`kind` is the name of the public call."""
+
+    @abstractmethod
+    def _quantile(self, fractions: Floats, question: Question, interval: str) -> Estimates: ...
+
+    @abstractmethod
+    def _mean(self, question: Question) -> Estimates: ...
+
+    @abstractmethod
+    def _predict(self, question: Question) -> Estimates: ...
+
+    @abstractmethod
+    def _result_blocks(self) -> list[Block]:
+        """The middle of the report, between the data and the warnings."""
+
+    def _interval(self, interval: str | None) -> str:
+        if interval is None:
+            return self._intervals[0]
+        check_choice("interval for this kind of fit:", interval, self._intervals)
+        return interval
+
+    def _ask_curve(self, kind: str, times: ArrayLike, at: Any, given: Any, level: float) -> pd.DataFrame:
+        ages, question = as_numbers("times", times), self._question(at, given, level)
+        return question.answer(self._curve(kind, ages, question), "time", ages)
+
+    def _question(self, at: Any, given: Any, level: float) -> Question:
+        frame = self._covariates.frame(at)
+        ages = np.array([-np.inf]) if given is None else as_numbers("given", given)
+        if len(ages) not in (1, len(frame)) or (ages == np.inf).any():
+            raise ModelError("given= is one finite age, or one for each row of at=.")
+        question = Question(frame, np.broadcast_to(ages, len(frame)), check_level(level))
+        # A step just past the data, such as a rounded limit, is noted without a warning.
+        far = self._covariates.outside_range(frame, margin=0.05)
+        for note in far:
+            question.caution(note)
+        if not far:
+            question.notes.extend(self._covariates.outside_range(frame))
+        return question
+
+    @property
+    def _title(self) -> str:
+        how = {
+            "mle": "maximum likelihood",
+            "map": "posterior mode",
+            "nuts": "posterior by NUTS",
+            "importance": "posterior by importance sampling",
+            "prior": "draws from the prior",
+        }
+        return f"{self.model._title}: {how[self.method]}"
+
+    def _blocks(self) -> list[Block]:
+        blocks = [Block(self._title, lines=self.model._description()), *self._result_blocks()]
+        if self.warnings:
+            blocks.append(Block("Warnings", lines=[f"- {message}" for message in self.warnings]))
+        return blocks

@@ -1,0 +1,279 @@
+"""A Cox model fitted by partial likelihood."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_lifetime.arguments import Floats, check_choice, normal_multiplier
+from bayes_lifetime.errors import DataError, FitWarning, ModelError, listing, warn
+from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Estimates, Question, free_label
+from bayes_lifetime.fits.classical import ClassicalFit
+from bayes_lifetime.fits.cox_baseline import log_breslow_jumps, log_product_jumps, unit_curve
+from bayes_lifetime.fits.cox_problem import CoxProblem, maximise_along
+from bayes_lifetime.inference.partial_likelihood import Terms
+from bayes_lifetime.nonparametric.risk_sets import no_time_at_risk
+from bayes_lifetime.nonparametric.step_curve import Band, StepCurve, cdf_band, survival_band
+from bayes_lifetime.predictors.covariates import Covariates
+from bayes_lifetime.printing import Block
+from bayes_lifetime.results import chi_squared_p
+
+_BASELINES = {"breslow": log_breslow_jumps, "product": log_product_jumps}
+_FROM_HAZARD: dict[str, Callable[[Band], Band]] = {
+    "survival": survival_band,
+    "cdf": cdf_band,
+    "cumulative_hazard": lambda band: band,
+}
+_TESTS = {"likelihood_ratio": "Likelihood ratio", "wald": "Wald", "score": "Score"}
+
+
+class CoxFit(ClassicalFit):
+    """A Cox model fitted by partial likelihood. `log_likelihood` is the log partial likelihood.
+
+    Predictions are step functions that follow the model's `ties`. Their intervals are symmetric in
+    log survival and include the baseline's uncertainty, as those of R's survfit do. `mean` is restricted
+    to the last observed time.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        warnings: Sequence[str],
+        *,
+        estimate: Floats,
+        root: Floats,
+        log_likelihood: float,
+        fixed: Mapping[str, float],
+        problem: CoxProblem | None = None,
+    ) -> None:
+        """`problem` only saves work: everything else follows from the model, `estimate` and `root`."""
+        super().__init__(
+            model,
+            "mle",
+            warnings,
+            names=model._coefficients,
+            estimate=estimate,
+            root=root,
+            positive=np.zeros(len(estimate), dtype=bool),
+            log_likelihood=log_likelihood,
+            fixed=fixed,
+            sample_size=int(model.data.count @ (model.data.is_exact & ~no_time_at_risk(model.data))),
+        )
+        if problem is not None:
+            self._problem = problem
+
+    @property
+    def null_log_likelihood(self) -> float:
+        """The log partial likelihood with every estimated coefficient at 0."""
+        return self._null[0]
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """The `likelihood_ratio`, `wald` and `score` tests that every estimated coefficient is 0.
+
+        The columns are `statistic, df, p_value`. With nothing estimated there are no rows.
+        """
+        null_value, score = self._null
+        origin, directions = self._problem.restriction(self._fixed)
+        standardised = np.linalg.lstsq(directions.T @ self._point_root, (self._point - origin) @ directions)[
+            0
+        ]
+        statistics = [
+            max(2 * (self.log_likelihood - null_value), 0.0),
+            float(standardised @ standardised),
+            score,
+        ]
+        df = self.n_parameters
+        table = pd.DataFrame(
+            {"statistic": statistics, "df": df, "p_value": [chi_squared_p(s, df) for s in statistics]},
+            index=pd.Index(list(_TESTS), name="test"),
+        )
+        return table if df else table.iloc[:0]
+
+    def effects(self, kind: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Each coefficient as a hazard ratio."""
+        if kind == "time_ratio":
+            raise ModelError("A Cox model has hazard ratios only. For time ratios, fit a Weibull Model.")
+        check_choice("kind", "hazard_ratio" if kind is None else kind, ["hazard_ratio"])
+        ratios = _exponentiated(self._estimate, self._se, level)
+        columns = {"kind": "hazard_ratio", **dict(zip(ESTIMATE_COLUMNS, ratios))}
+        return pd.DataFrame(columns, index=pd.Index(self._names, name="parameter"))
+
+    def parameters(self, at: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """The `relative_hazard` exp(η): how many times the baseline's hazard a unit's is."""
+        question = self._question(at, None, level)
+        rows = self.model._design.evaluate(question.at)[:, 1:]
+        ratios = _exponentiated(rows @ self._estimate, np.linalg.norm(rows @ self._root, axis=1), level)
+        return question.answer(ratios, "parameter", ["relative_hazard"])
+
+    def baseline(self, kind: str = "breslow") -> pd.DataFrame:
+        """The curve at covariates zero: any strata, then `time, cumulative_hazard, survival`.
+
+        Args:
+            kind: "breslow", or "product" for Kalbfleisch and Prentice's form. Without covariates they
+                are Nelson-Aalen and Kaplan-Meier, whatever the model's `ties`.
+        """
+        check_choice("kind", kind, _BASELINES)
+        problem, risk = self._problem, self._problem.risk
+        logs = _BASELINES[kind](risk, self._terms) - problem.centre @ self._estimate
+        if (np.abs(logs[np.isfinite(logs)]) > np.log(np.finfo(float).max)).any():
+            warn(
+                "Covariates of zero lie so far from the data that the baseline there is 0 or infinite in "
+                "floating point. Centre them, or ask for survival(times, at=...).",
+                FitWarning,
+            )
+        with np.errstate(over="ignore"):
+            by_stratum = np.split(np.exp(logs), np.flatnonzero(np.diff(risk.stratum)) + 1)
+            hazard = np.concatenate([np.cumsum(jumps) for jumps in by_stratum])
+        table = pd.DataFrame({"time": risk.time, "cumulative_hazard": hazard, "survival": np.exp(-hazard)})
+        return problem.strata.label(risk.stratum, table)
+
+    def schoenfeld(self, scaled: bool = False) -> pd.DataFrame:
+        """For each failure, its covariates minus those expected of a unit that fails then.
+
+        Args:
+            scaled: Give Grambsch and Therneau's form, whose trend in time estimates the coefficient's.
+
+        Returns:
+            `time` and a column for each coefficient, on the data's index, in order of stratum and time.
+        """
+        problem, risk = self._problem, self._problem.risk
+        rows = np.flatnonzero(risk.failed)
+        rows = rows[np.argsort(risk.stop[rows], kind="stable")]
+        rows = np.repeat(rows, risk.count[rows].astype(np.intp))
+        whitened = self._schoenfeld_of(rows).T
+        if scaled:
+            values = self._estimate + len(rows) * whitened @ self._point_root @ self._root.T
+        else:
+            values = whitened @ problem.to_point
+        labels = [free_label(name, {"time"}, self._names) for name in self._names]
+        table = pd.DataFrame(values, index=self.model.data.index[rows], columns=labels)
+        table.insert(0, "time", risk.time[risk.stop[rows] - 1])
+        return table
+
+    # The rest is for the package's own layers.
+
+    @property
+    def _title(self) -> str:
+        return f"{self.model._title}: partial likelihood, {self.model.ties.capitalize()} ties"
+
+    @property
+    def _covariates(self) -> Covariates:
+        return self.model._covariates
+
+    @cached_property
+    def _problem(self) -> CoxProblem:
+        return CoxProblem(self.model)
+
+    @property
+    def _point(self) -> Floats:
+        return self._problem.to_point @ self._estimate
+
+    @property
+    def _point_root(self) -> Floats:
+        return self._problem.to_point @ self._root
+
+    @cached_property
+    def _terms(self) -> Terms:
+        return self._problem.likelihood.at(self._point)
+
+    @cached_property
+    def _null(self) -> tuple[float, float]:
+        """The value and the score statistic where every estimated coefficient is 0."""
+        origin, directions = self._problem.restriction(self._fixed)
+        terms = self._problem.likelihood.at(origin)
+        score = terms.gradient @ directions
+        return terms.value, float(
+            score @ np.linalg.solve(directions.T @ terms.information() @ directions, score)
+        )
+
+    def _cumulative_hazard_of_rows(self) -> Floats:
+        """Each row's fitted cumulative hazard from entry to exit: its event minus its martingale residual."""
+        return np.maximum(self._terms.expected, 0) / self._problem.risk.count
+
+    def _schoenfeld_of(self, rows: np.ndarray) -> Floats:
+        """The whitened Schoenfeld residuals of some failed rows, one column each."""
+        expected = self._terms.failure_means[:, self._problem.risk.stop[rows] - 1]
+        return self._problem.likelihood.columns[:, rows] - expected
+
+    def _profile_drop(self, name: str, value: float) -> float:
+        problem, i = self._problem, self._names.index(name)
+        _, directions = problem.restriction({**self._fixed, name: value})
+        # The start is where a quadratic likelihood would have its maximum.
+        move = self._point_root @ self._root[i] * (value - self._estimate[i]) / self._se[i] ** 2
+        return self.log_likelihood - maximise_along(problem.likelihood, self._point + move, directions).value
+
+    def _curve(self, kind: str, times: Floats, question: Question) -> Estimates:
+        if kind not in _FROM_HAZARD:
+            raise ModelError(
+                f"The partial likelihood's baseline is a step function, which has no {kind}. Use "
+                f"cumulative_hazard(), or fit by sample(), whose baseline has a {kind}."
+            )
+        return self._read(question, lambda c: _FROM_HAZARD[kind](c.cumulative_hazard(times, question.level)))
+
+    def _quantile(self, fractions: Floats, question: Question, interval: str) -> Estimates:
+        if interval != "wald":
+            raise ModelError(
+                "A Cox fit has profile intervals for its coefficients only. Leave out interval=."
+            )
+        return self._read(question, lambda curve: curve.quantile(fractions, question.level))
+
+    def _mean(self, question: Question) -> Estimates:
+        question.notes.append("The mean is restricted: a life counts only up to the last observed time.")
+        return self._read(question, lambda curve: curve.restricted_mean(question.level))
+
+    def _predict(self, question: Question) -> Estimates:
+        return self._read(question, lambda curve: curve.predict(question.level))
+
+    def _read(self, question: Question, read: Callable[[StepCurve], Band]) -> Estimates:
+        """Read each unit's curve. Of the cautions that they raise, only the first is passed on."""
+        problem, point, root = self._problem, self._point, self._point_root
+        cautions: list[str] = []
+        bands = []
+        units = zip(problem.whitened_rows(question.at), self._strata_of(question.at), question.given)
+        for row, stratum, age in units:
+            curve = unit_curve(problem.risk, self._terms, stratum, row, row @ point, root)
+            if not len(curve.time):
+                cautions.append(
+                    f"The stratum {problem.strata.labels[stratum]!r} has no failures, so its survival is "
+                    "estimated as 1 with no interval. Use sample() for an honest one."
+                )
+            bands.append(read(replace(curve, caution=cautions.append).given(age)))
+        if cautions:
+            question.caution(cautions[0])
+        return Estimates(*(np.array(column) for column in zip(*bands)))
+
+    def _strata_of(self, at: pd.DataFrame) -> list[int]:
+        strata, names = self._problem.strata, list(self.model._strata)
+        if not names:
+            return [0] * len(at)
+        known = {level: code for code, level in enumerate(strata.levels.itertuples(index=False, name=None))}
+        asked = list(at[names].itertuples(index=False, name=None))
+        for level in (level for level in asked if level not in known):
+            raise DataError(
+                f"The fit never saw the stratum {listing(level)} of {listing(names)}. "
+                f"Use one of the known levels: {listing(strata.labels)}."
+            )
+        return [known[level] for level in asked]
+
+    def _result_blocks(self) -> list[Block]:
+        if not self._names:
+            return [Block(lines=[f"No covariates. Log partial likelihood = {self.log_likelihood:.3f}"])]
+        ratios = self.effects()[["estimate", "lower", "upper"]]
+        blocks = [
+            self._table_block([f"With the estimated coefficients at 0: {self.null_log_likelihood:.3f}"]),
+            Block(table=ratios.set_axis(["Hazard ratio", "Lower 95%", "Upper 95%"], axis=1)),
+        ]
+        if self.n_parameters:
+            tests = self.tests.rename(index=_TESTS).set_axis(["Chi-square", "DF", "P"], axis=1)
+            blocks.append(Block("Tests that every estimated coefficient is 0", tests))
+        return blocks
+
+
+def _exponentiated(logs: Floats, se: Floats, level: float) -> Estimates:
+    reach = normal_multiplier(level) * se
+    with np.errstate(over="ignore"):
+        return Estimates(np.exp(logs), np.exp(logs) * se, np.exp(logs - reach), np.exp(logs + reach))

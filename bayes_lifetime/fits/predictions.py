@@ -1,0 +1,303 @@
+"""The predictions of every fit that has a full law, written once for points and for draws."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from bayes_lifetime.arguments import Floats, check_choice, check_level
+from bayes_lifetime.distributions.base import Family
+from bayes_lifetime.distributions.law import Delayed, Law, undelayed
+from bayes_lifetime.errors import FitWarning, ModelError, free_label, listing, warn
+from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Estimates, Fit, Question
+from bayes_lifetime.fits.uncertainty import Draws, Transform, Wald, same
+from bayes_lifetime.likelihood.piecewise import PiecewiseRegression
+from bayes_lifetime.likelihood.structure import NEW_GROUP, Rows, Structure
+from bayes_lifetime.maths.roots import invert_increasing
+from bayes_lifetime.maths.slicing import blocks
+from bayes_lifetime.predictors.covariates import Covariates
+from bayes_lifetime.predictors.design import INTERCEPT
+from bayes_lifetime.printing import Block
+
+_MOST_GROUPS_SHOWN = 12
+_FROM_LOG_TOTAL: dict[str, Transform] = {
+    "survival": lambda x: np.exp(-np.exp(x)),
+    "cdf": lambda x: -np.expm1(-np.exp(x)),
+    "cumulative_hazard": np.exp,
+}
+_WHY_INFINITE = (
+    "Under these parameters the survival curve levels off above zero, so that some units never fail, or "
+    "falls too slowly for the {what} to exist."
+)
+# What to make of one block of (unit, value) pairs: its law, the values, and the ages survived.
+Summary = Callable[[Any, Law, Floats, Floats], Estimates]
+
+
+class LawFit(Fit):
+    @property
+    def _structure(self) -> Structure:
+        return self.model._structure
+
+    @property
+    def _covariates(self) -> Covariates:
+        return self._structure.covariates
+
+    @property
+    @abstractmethod
+    def _uncertainty(self) -> Wald | Draws: ...
+
+    @property
+    @abstractmethod
+    def _point(self) -> Floats:
+        """The estimate of each reported parameter."""
+
+    @abstractmethod
+    def _plausible(self) -> Draws:
+        """Reported values to average a decision over: the posterior, or the sampling distribution."""
+
+    def _question(self, at: Any, given: Any, level: float) -> Question:
+        question, group = super()._question(at, given, level), self._structure.group
+        if group is not None:
+            if group not in question.at:
+                question.at[group] = NEW_GROUP
+            codes = np.asarray(self._structure.rows_at(question.at).groups)
+            new = question.at[group][codes >= len(self._structure.group_levels)]
+            if len(new):
+                question.notes.append(
+                    f"{listing(new.unique())}: a {group} that the data never saw, drawn from their spread."
+                )
+        return question
+
+    def _over(
+        self, values: Floats, question: Question, summary: Summary, uncertainty: Wald | Draws | None = None
+    ) -> Estimates:
+        """Summaries for every unit of `at` at every value, in blocks that bound the memory."""
+        structure = self._structure
+        rows = structure.rows_at(question.at)
+        uncertainty = (uncertainty or self._uncertainty).with_normals(structure.n_new_groups(rows))
+        points, shape = uncertainty.points, (len(rows), len(values))
+        parts = []
+        for pairs in blocks(shape[0] * shape[1], len(points)):
+            unit, value = np.divmod(np.arange(pairs.start, pairs.stop), shape[1])
+            with np.errstate(all="ignore"):
+                parts.append(
+                    summary(
+                        uncertainty,
+                        structure.law(points, rows.take(unit)),
+                        values[value],
+                        question.given[unit],
+                    )
+                )
+        return Estimates(*(np.concatenate(column).reshape(shape) for column in zip(*parts)))
+
+    def _curve(self, kind: str, times: Floats, question: Question) -> Estimates:
+        family = self._structure.family or Family
+        self._mind_the_data(times, question)
+
+        def summary(uncertainty: Any, law: Law, t: Floats, given: Floats) -> Estimates:
+            total = law.accumulated(given, t)
+            if kind in _FROM_LOG_TOTAL:
+                scale = (family._probability_scale, family._from_probability_scale)
+                return uncertainty.summarise(np.log(total), question.level, _FROM_LOG_TOTAL[kind], scale)
+            log_hazard = np.where(t < given, -np.inf, _log_hazard(law, t))
+            log_density = np.where(np.isinf(total), -np.inf, log_hazard - total)
+            return uncertainty.summarise(
+                log_hazard if kind == "hazard" else log_density, question.level, np.exp
+            )
+
+        return self._over(times, question, summary)
+
+    def _ages(
+        self, values: Floats, question: Question, ages: Callable[[Law, Floats, Floats], Floats], interval: str
+    ) -> Estimates:
+        def summary(uncertainty: Any, law: Law, value: Floats, given: Floats) -> Estimates:
+            # On the log of the time that is left, so that no limit lies before the age survived.
+            origin = np.maximum(given, 0 if law.positive_times else -np.inf)
+            bounded = origin > -np.inf
+            scale = (
+                lambda t: np.where(bounded, np.log(t - origin), t),
+                lambda x: np.where(bounded, origin + np.exp(x), x),
+            )
+            return uncertainty.summarise(ages(law, value, given), question.level, same, scale, interval)
+
+        return self._over(values, question, summary)
+
+    def _quantile(self, fractions: Floats, question: Question, interval: str) -> Estimates:
+        result = self._ages(
+            -np.log1p(-fractions), question, lambda law, total, given: law.age_at(total, given), interval
+        )
+        return self._explained(self._with_limits(result, fractions, question, interval), "quantile", question)
+
+    def _with_limits(
+        self, result: Estimates, fractions: Floats, question: Question, interval: str
+    ) -> Estimates:
+        """A chance to replace the limits of quantiles."""
+        return result
+
+    def _mean(self, question: Question) -> Estimates:
+        result = self._ages(np.zeros(1), question, lambda law, _, given: law.mean(given), self._intervals[0])
+        if isinstance(self._uncertainty, Wald):
+            result.lower[np.isinf(result.estimate)] = np.nan
+        if isinstance(self._structure, PiecewiseRegression):
+            left = self._curve("survival", np.array([self._structure.last_time]), question).estimate.max()
+            if left > 0.01:
+                self._mind_the_data(np.array([np.inf]), question)
+            return result
+        return self._explained(result, "mean", question)
+
+    def _predict(self, question: Question) -> Estimates:
+        """`se` is half the central 68% interval, since the SD of a predicted life need not exist."""
+        tail = (1 - question.level) / 2
+
+        def summary(_: Any, law: Law, fraction: Floats, given: Floats) -> Estimates:
+            def averaged_cdf(t: Floats) -> Floats:
+                return -np.expm1(-law.accumulated(given, t)).mean(axis=0)
+
+            return Estimates(*[invert_increasing(averaged_cdf, fraction, law.positive_times)] * 4)
+
+        fractions = np.array([0.5, tail, 1 - tail, ndtr(-1), ndtr(1)])
+        median, lower, upper, below, above = np.hsplit(
+            self._over(fractions, question, summary, self._plausible()).estimate, 5
+        )
+        se = np.subtract(above, below, out=np.full_like(above, np.inf), where=np.isfinite(above)) / 2
+        return self._explained(Estimates(median, se, lower, upper), "predicted life", question)
+
+    def _explained(self, result: Estimates, what: str, question: Question) -> Estimates:
+        self._mind_the_data(result.estimate, question)
+        for column, part in (
+            (result.estimate, f"The {what}"),
+            (result.upper, f"The upper limit of the {what}"),
+        ):
+            if np.isinf(column).any():
+                question.caution(f"{part} is infinite. {_WHY_INFINITE.format(what=what)}")
+                break
+        return result
+
+    def _mind_the_data(self, times: Floats, question: Question) -> None:
+        structure = self._structure
+        if isinstance(structure, PiecewiseRegression) and (times > structure.last_time).any():
+            question.caution(
+                f"The prediction reaches past the last observed time, {structure.last_time:g}. A Cox "
+                "baseline says nothing there: the last piece's hazard is simply carried on. A parametric "
+                "family extrapolates better."
+            )
+
+    def parameters(self, at: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        question, structure = self._question(at, None, level), self._structure
+        rows = structure.rows_at(question.at)
+        uncertainty = self._uncertainty.with_normals(structure.n_new_groups(rows))
+        points = uncertainty.points
+        with np.errstate(all="ignore"):
+            everyday = self._everyday(points, rows)
+            signed = {
+                "location",
+                *(n for n, positive in zip(structure.names, structure.positive) if not positive),
+            }
+            parts = [
+                uncertainty.summarise(
+                    x + np.zeros((len(points), len(rows))),
+                    level,
+                    same,
+                    (same, same) if name in signed else (np.log, np.exp),
+                )
+                for name, x in everyday.items()
+            ]
+        result = Estimates(*(np.column_stack(column) for column in zip(*parts)))
+        return question.answer(
+            self._as_in_summary(result, list(everyday), level), "parameter", list(everyday)
+        )
+
+    def _as_in_summary(self, result: Estimates, names: list[str], level: float) -> Estimates:
+        """A chance to treat parameters without a Wald error as `summary` does."""
+        return result
+
+    def _everyday(self, points: Floats, rows: Rows) -> dict[str, Any]:
+        if self._structure.family is None:
+            return {"relative_hazard": np.exp(self._structure._eta(points, rows))}
+        law = self._structure.law(points, rows)
+        return undelayed(law)._everyday() | ({"threshold": law.threshold} if isinstance(law, Delayed) else {})
+
+    def effects(self, kind: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        structure, points = self._structure, self._uncertainty.points
+        factors: dict[str, Any] = {"hazard_ratio": 1.0}
+        if structure.family is not None:
+            factors = undelayed(structure.law(points, structure.rows.take([0])))._log_ratios()
+            if structure.rows.dispersion is not None and len(structure.coefficients[1].positions) > 1:
+                factors = {k: v for k, v in factors.items() if k == structure.family.effect}
+        if kind is not None:
+            check_choice("kind of effect", kind, ("time_ratio", "hazard_ratio"))
+        kind = kind or next(iter(factors), None)
+        if kind not in factors:
+            instead = (
+                f"Use kind={next(iter(factors))!r}."
+                if factors
+                else "Its coefficients in summary() are differences in time."
+            )
+            raise ModelError(
+                f"In this {self.model._title}, a coefficient is no constant "
+                f"{(kind or 'ratio').replace('_', ' ')}. {instead}"
+            )
+        positions = [i for i in structure.coefficients[0].positions if structure.names[i] != INTERCEPT]
+        with np.errstate(all="ignore"):
+            result = self._uncertainty.summarise(
+                points[:, positions] * factors[kind], check_level(level), np.exp
+            )
+        index = pd.Index([structure.names[i] for i in positions], name="parameter")
+        table = pd.DataFrame({"kind": kind} | dict(zip(ESTIMATE_COLUMNS, result)), index=index)
+        if positions and structure.family is not None and structure.family._ratio_caveat:
+            table.attrs["notes"] = [structure.family._ratio_caveat]
+            warn(structure.family._ratio_caveat, FitWarning)
+        return table
+
+    def _brief(self, block: Block) -> Block:
+        """The table of parameters, without the rows of many groups."""
+        groups = self._structure.group_positions
+        if len(groups) <= _MOST_GROUPS_SHOWN or block.table is None:
+            return block
+        note = f"summary() also lists the effect of each of the {len(groups):,} groups."
+        return Block(block.heading, block.table.iloc[: groups[0]], [*block.lines, note])
+
+    def baseline(self, kind: str = "breslow") -> pd.DataFrame:
+        """Of a Cox model, at covariates zero, where each piece ends. It has no steps, so both kinds agree."""
+        structure = self._structure
+        if not isinstance(structure, PiecewiseRegression):
+            raise ModelError(
+                "baseline() belongs to Cox fits. Use survival() or cumulative_hazard() with at=."
+            )
+        check_choice("kind of baseline", kind, ("breslow", "product"))
+        times, levels = np.append(structure.piece_starts[1:], structure.last_time), structure.strata_levels
+        strata = np.repeat(np.arange(len(structure.hazard_positions)), len(times))
+        rows = Rows(np.zeros((len(strata), structure.rows.design.shape[1])), strata=strata)
+        table = (
+            pd.DataFrame(index=range(len(strata))) if levels is None else levels[strata].to_frame(index=False)
+        )
+        table = table.rename(
+            columns=lambda name: free_label(name, ("time", "cumulative_hazard", "survival"), table)
+        )
+        table["time"] = np.tile(times, len(strata) // len(times))
+        with np.errstate(all="ignore"):
+            totals = structure.law(self._uncertainty.points, rows).accumulated(0.0, table["time"].to_numpy())
+            table["cumulative_hazard"] = self._uncertainty.summarise(totals, 0.95).estimate
+        return table.assign(survival=np.exp(-table["cumulative_hazard"]))
+
+
+def _log_hazard(law: Law, t: Floats) -> Floats:
+    """At any time: at 0, the limit from above."""
+    if not law.positive_times:
+        return law.log_hazard(np.clip(t, -1e300, 1e300))
+    value = law.log_hazard(np.clip(t, 1e-300, 1e300))
+    if (t == 0).any():
+        trend = value - law.log_hazard(np.full_like(t, 1e-100))
+        value = np.where((t == 0) & (np.abs(trend) > 1e-6), trend * np.inf, value)
+    return np.where((t < 0) | (value < -1e29), -np.inf, value)
+
+
+def prior_block(table: pd.DataFrame) -> Block:
+    lines = []
+    for name, words, lower, upper, source in table.itertuples():
+        limits = "" if np.isnan(lower) else f"; 95% from {lower:.3g} to {upper:.3g}"
+        lines.append(f"{name} ({source}): {words}{limits}")
+    return Block("Priors", lines=lines)

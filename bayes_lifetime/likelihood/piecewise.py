@@ -1,0 +1,180 @@
+"""The structure of the Cox model with a piecewise-exponential baseline: O(rows + pieces) per gradient."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.distributions.base import Guess
+from bayes_lifetime.distributions.piecewise import OnBaselineClock, Piecewise, piece_of, totals_at_starts
+from bayes_lifetime.errors import DataError, ModelError, free_label, listing
+from bayes_lifetime.likelihood.pieces import Piece
+from bayes_lifetime.likelihood.structure import GROUP_SD, Coefficients, Pooled, Rows, Single, Structure
+from bayes_lifetime.likelihood.total import Likelihood, make_terms
+from bayes_lifetime.maths import ops
+from bayes_lifetime.maths.terms import Derivatives, Linear, Lookup
+from bayes_lifetime.predictors.basis import Basis, whiten
+from bayes_lifetime.predictors.covariates import Covariates
+from bayes_lifetime.predictors.design import Design
+
+SMOOTHING_SD = "smoothing_sd"
+_MOST_DEFAULT_PIECES = 30
+_MOST_HAZARDS = 2000
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """Appends each piece's rate, then the cumulative hazard at its start, to the parameters."""
+
+    positions: np.ndarray  # of the log rates: strata by pieces
+    widths: Floats
+
+    def value(self, x: Any) -> Any:
+        rates = ops.exp(x[..., self.positions])
+        tables = (rates, totals_at_starts(rates, self.widths))
+        flat = [table.flatten() if x.ndim == 1 else table.reshape(len(x), -1) for table in tables]
+        return ops.backend(x).concatenate([x, *flat], axis=-1)
+
+    def pull_back(self, x: Floats, outer: Derivatives) -> Derivatives:
+        n, own = len(x), self.positions.ravel()
+        earlier = np.kron(np.eye(len(self.positions)), np.tri(len(self.widths), k=-1) * self.widths)
+        jacobian = np.eye(len(outer.gradient), n)
+        jacobian[n:, own] = np.vstack([np.eye(len(own)), earlier]) * np.exp(x[own])
+        hessian = jacobian.T @ outer.hessian @ jacobian
+        hessian[own, own] += outer.gradient[n:] @ jacobian[n:, own]
+        return Derivatives(outer.value, outer.gradient @ jacobian, hessian)
+
+
+class PiecewiseRegression(Structure):
+    """The reported log hazards are at covariates zero; the whitened ones are at the covariates' means."""
+
+    def __init__(
+        self,
+        data: Lifetimes,
+        design: Design,
+        covariates: Covariates,
+        strata: Sequence[str],
+        cuts: Floats | None,
+        group: str | None,
+    ) -> None:
+        super().__init__(data, design, group)
+        self.covariates, self.strata = covariates, list(strata)
+        self.strata_levels = (
+            pd.MultiIndex.from_frame(data._table.frame[self.strata]).unique().sort_values()
+            if strata
+            else None
+        )
+        self._merge(
+            Rows(design.matrix[:, 1:], groups=self._read_groups(), strata=self._strata_at(data._table.frame))
+        )
+        cuts = self._default_cuts() if cuts is None else cuts
+        finite = np.concatenate([self.bounds.lower, self.bounds.upper[self.bounds.failed]])
+        self.last_time = float(finite.max())
+        self.piece_starts = np.append(0.0, cuts[cuts < self.last_time])
+        self._lay_out()
+
+    def _default_cuts(self) -> Floats:
+        bounds = self.merged_bounds.take(self.merged_bounds.failed)
+        if not len(bounds.count):
+            return np.empty(0)
+        n_strata = 1 if self.strata_levels is None else len(self.strata_levels)
+        n_pieces = int(min(np.ceil(1.5 * np.sqrt(bounds.count.sum() / n_strata)), _MOST_DEFAULT_PIECES))
+        fractions = np.arange(1, n_pieces) / n_pieces
+        cuts = np.unique(np.quantile(bounds.upper, fractions, weights=bounds.count, method="inverted_cdf"))
+        # Half-way to the next failure: a cut on a failure would give its piece the event without the wait.
+        distinct = np.unique(bounds.upper)
+        cuts = cuts[cuts < distinct[-1]]
+        is_exact = np.isin(cuts, bounds.upper[bounds.exact])
+        return np.where(is_exact, (cuts + distinct[np.searchsorted(distinct, cuts, side="right")]) / 2, cuts)
+
+    def _lay_out(self) -> None:
+        labels = (
+            [""]
+            if self.strata_levels is None
+            else [", ".join(map(str, (*s, ""))) for s in self.strata_levels]
+        )
+        n_pieces, p = len(self.piece_starts), len(self.design.names) - 1
+        if len(labels) * n_pieces > _MOST_HAZARDS:
+            raise ModelError(
+                f"{len(labels):,} strata by {n_pieces:,} pieces is more than the limit of {_MOST_HAZARDS:,} "
+                "baseline hazards. Give fewer cuts=, or use group= in place of many strata."
+            )
+        design = np.column_stack([np.ones(len(self.merged_rows)), self.merged_rows.design])
+        full = whiten(design, self.merged_bounds.count, self.design.names)
+        basis = Basis(full.matrix[:, 1:], full.to_coefficients[1:, 1:], full.from_coefficients[1:, 1:], False)
+        self._full_basis = full
+        self.coefficients = (Coefficients(np.arange(p), basis, None, Guess(0, 4.0)),)
+        names = [
+            free_label(name, {SMOOTHING_SD, GROUP_SD}, self.design.names) for name in self.design.names[1:]
+        ]
+        self.hazard_positions = p + np.arange(len(labels) * n_pieces).reshape(len(labels), n_pieces)
+        names += [f"log_hazard[{label}{piece}]" for label in labels for piece in range(n_pieces)]
+        slots: list[Single | Pooled] = []
+        for first, *later in self.hazard_positions.tolist():
+            slots.append(Single(first, Guess(self.scale.log_hazard, 4.0), -np.inf))
+            slots += [Pooled(i, len(names), factor=1 / np.sqrt(n_pieces - 1), previous=i - 1) for i in later]
+        if n_pieces > 1:
+            slots.append(Single(len(names), Guess(1.0, 1.0)))
+            names.append(SMOOTHING_SD)
+        self._add_groups(names, slots, 1.0)
+        self.names, self.slots = tuple(names), tuple(slots)
+
+    def _map(self, direction: str) -> Floats:
+        matrix, intercept = super()._map(direction), getattr(self._full_basis, direction)[0, 1:]
+        matrix[self.hazard_positions.ravel(), : len(intercept)] = intercept
+        return matrix
+
+    def _strata_at(self, frame: pd.DataFrame) -> np.ndarray:
+        if self.strata_levels is None:
+            return np.zeros(len(frame), dtype=int)
+        asked = pd.MultiIndex.from_frame(frame[self.strata])
+        codes = self.strata_levels.get_indexer(asked)
+        if (codes < 0).any():
+            unseen, known = (
+                ["/".join(map(str, s)) for s in levels] for levels in (asked[codes < 0], self.strata_levels)
+            )
+            raise DataError(
+                f"The fit never saw the stratum {listing(unseen[:1])}. Its levels are {listing(known)}."
+            )
+        return codes
+
+    def rows_at(self, frame: pd.DataFrame) -> Rows:
+        return Rows(
+            self.design.evaluate(frame)[:, 1:], groups=self._groups_at(frame), strata=self._strata_at(frame)
+        )
+
+    def law(self, values: Floats, rows: Rows) -> Piecewise:
+        assert rows.strata is not None
+        return Piecewise(
+            self._eta(values, rows), values[:, self.hazard_positions], self.piece_starts, rows.strata
+        )
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        starts, n_hazards = self.piece_starts, self.hazard_positions.size
+
+        def forms_of(piece: Piece) -> dict[str, Linear]:
+            rows = self.merged_rows.take(piece.rows)
+            forms = {"eta": self._eta_form(self.coefficients[0].basis.matrix[piece.rows], rows)}
+            for name, times in piece.times.items():
+                within = piece_of(times, starts)
+                own = self.hazard_positions[rows.strata, within]
+                rate = own - self.hazard_positions[0, 0] + len(self.names)
+                forms[name] = Linear((Lookup(rate + n_hazards), Lookup(rate, times - starts[within])))
+                if piece.kind in ("density", "hazard"):
+                    forms["log_rate"] = Linear((Lookup(own),))
+            return forms
+
+        terms = tuple(make_terms(self.merged_bounds, OnBaselineClock, forms_of))
+        return Likelihood(terms, Baseline(self.hazard_positions, np.append(np.diff(starts), 0.0)))
+
+    def starts(self) -> list[Floats]:
+        start = np.zeros(len(self.names))
+        start[self.hazard_positions] = self.scale.log_hazard
+        start[self.pooling_sds] = 0.5
+        return [start]

@@ -1,0 +1,78 @@
+"""The log-likelihood of all rows, as a function of the whitened parameters."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.distributions.law import Law
+from bayes_lifetime.likelihood.pieces import FORMULAS, Bounds, Piece, pieces
+from bayes_lifetime.maths.slicing import blocks
+from bayes_lifetime.maths.terms import Derivatives, Linear, Term, total_derivatives
+
+_BLOCK_CELLS = 30_000
+
+
+class Extension(Protocol):
+    """Quantities that the terms read besides the parameters, appended to them."""
+
+    def value(self, x: Any) -> Any: ...
+
+    def pull_back(self, x: Floats, outer: Derivatives) -> Derivatives: ...
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    terms: tuple[Term, ...]
+    extension: Extension | None = None
+
+    def parts(self, x: Any) -> dict[str, Any]:
+        """Each term's sum, by name: the Potentials."""
+        extended = x if self.extension is None else self.extension.value(x)
+        return {term.name: term.value(extended) for term in self.terms}
+
+    def values(self, points: Floats) -> Floats:
+        """At each row of a matrix of parameters."""
+        extended = points if self.extension is None else self.extension.value(points)
+        total = np.zeros(len(points))
+        for term in (block for whole in self.terms for block in whole.blocks()):
+            for some in blocks(len(points), len(term.weight), _BLOCK_CELLS):
+                total[some] += term.value(extended[some])
+        return total
+
+    def derivatives(self, x: Floats) -> Derivatives:
+        if self.extension is None:
+            return total_derivatives(self.terms, x)
+        return self.extension.pull_back(x, total_derivatives(self.terms, self.extension.value(x)))
+
+    def plus(self, term: Term) -> "Likelihood":
+        return replace(self, terms=(*self.terms, term))
+
+
+@dataclass(frozen=True)
+class PieceFormula:
+    """A piece's formula as a function of a law's arguments and the times."""
+
+    kind: str
+    make_law: Callable[..., Law]
+
+    def __call__(self, **arguments: Any) -> Any:
+        times = {name: arguments.pop(name) for name in ("start", "end") if name in arguments}
+        return FORMULAS[self.kind](self.make_law(**arguments), **times)
+
+
+def make_terms(
+    bounds: Bounds, make_law: Callable[..., Law], forms_of: Callable[[Piece], dict[str, Linear]]
+) -> Iterator[Term]:
+    """One term for each kind of piece. A time that `forms_of` does not supply is plain data."""
+    by_kind: dict[str, list[Piece]] = {}
+    for piece in pieces(bounds):
+        by_kind.setdefault(piece.kind, []).append(piece)
+    for kind, same in by_kind.items():
+        times = {name: np.concatenate([piece.times[name] for piece in same]) for name in same[0].times}
+        weight = np.concatenate([piece.sign * bounds.count[piece.rows] for piece in same])
+        forms = forms_of(Piece(kind, np.concatenate([piece.rows for piece in same]), 1, times))
+        data = {name: column for name, column in times.items() if name not in forms}
+        yield Term(kind, PieceFormula(kind, make_law), forms, data, weight)

@@ -1,0 +1,1 @@
+"""Formulas and their designs: from a table of covariates to the value of a parameter."""

@@ -1,0 +1,105 @@
+"""Which plots suit some fits, and what to look for in each."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.fits.posterior import Posterior
+from bayes_lifetime.likelihood.structure import Single
+from bayes_lifetime.predictors.design import INTERCEPT
+from bayes_lifetime.reporting.page import Figure
+
+_MOST_CONDITIONS, _MOST_COVARIATES, _MOST_PARAMETERS = 6, 2, 4
+
+
+def fit_figures(fits: Sequence[Fit], at: pd.DataFrame | None, level: float) -> list[Figure]:
+    """`at` holds the rows to predict for, if there are covariates."""
+    main, shown = fits[-1], None if at is None else at.head(_MOST_CONDITIONS)
+    smooth = [fit for fit in fits if not isinstance(fit, CoxFit)]
+    figures = [
+        Figure(
+            "Survival. Where units have a curve's very covariates, their own steps are drawn too."
+            if at is not None
+            else "Survival, beside the data's own steps. The curve should run through them.",
+            lambda plots, ax: plots.survival(fits, shown, level=level, ax=ax),
+        ),
+        Figure(
+            "The hazard: the failure rate of the units that have reached each age.",
+            lambda plots, ax: plots.hazard(smooth, shown, level=level, ax=ax),
+        )
+        if smooth
+        else Figure(
+            "The cumulative hazard. It bends upwards if units wear out.",
+            lambda plots, ax: plots.cumulative_hazard(fits, shown, level=level, ax=ax),
+        ),
+    ]
+    if not hasattr(main.model, "family"):
+        return figures
+    if main.model.data.n_failures:
+        figures.append(
+            Figure(
+                "Probability paper. The points follow the line if the family is right.",
+                lambda plots, ax: plots.probability(fits, level=level, ax=ax),
+            )
+        )
+    if at is not None:
+        figures += [_life_stress(main, name, at, level) for name in list(at)[:_MOST_COVARIATES]]
+    return figures
+
+
+def _life_stress(fit: Fit, name: str, at: pd.DataFrame, level: float) -> Figure:
+    where = at.iloc[0].to_dict() | {name: at[name].tolist()}
+    return Figure(
+        f"Life against {name}. About eight in ten lives should lie between the B10 and B90 lives.",
+        lambda plots, ax: plots.life_stress(fit, name, at=where, level=level, ax=ax),
+    )
+
+
+def check_figures(fits: Sequence[Fit], seed: int, level: float) -> list[Figure]:
+    main = fits[-1]
+    if not main.model.data.n_failures or main.method == "prior":
+        return []
+    figures = [
+        Figure(
+            "Cox-Snell residuals. Under the model they follow the diagonal, mostly inside the band.",
+            lambda plots, ax: plots.cox_snell(main, seed=seed, level=level, ax=ax),
+        )
+    ]
+    if set(main._covariates.names) - set(main._covariates.optional):
+        figures.append(
+            Figure(
+                "Residuals against the fit. A trend or a funnel means that the formula misses something.",
+                lambda plots, ax: plots.residuals(main, ax=ax),
+            )
+        )
+    for fit in (fit for fit in fits if isinstance(fit, CoxFit)):
+        figures += [_schoenfeld(fit, name) for name in fit._names[:_MOST_PARAMETERS]]
+    return figures
+
+
+def _schoenfeld(fit: Fit, name: str) -> Figure:
+    return Figure(
+        f"The effect of {name} over time. It is level if the hazards are proportional.",
+        lambda plots, ax: plots.schoenfeld(fit, name, ax=ax),
+    )
+
+
+def parameter_figures(fits: Sequence[Fit]) -> list[Figure]:
+    main = fits[-1]
+    if not isinstance(main, Posterior):
+        return []
+    structure = main._structure
+    own = [slot.position for slot in structure.slots if structure.family and isinstance(slot, Single)]
+    names = [structure.names[i] for i in (*own, *structure.coefficients[0].positions)]
+    if len(names) > 2 and INTERCEPT in names:
+        names.remove(INTERCEPT)
+    return [_density(fits, name) for name in names[:_MOST_PARAMETERS]]
+
+
+def _density(fits: Sequence[Fit], name: str) -> Figure:
+    return Figure(
+        f"{name}. Where its prior is nearly level, the data decide.",
+        lambda plots, ax: plots.posterior(fits, name, ax=ax),
+    )

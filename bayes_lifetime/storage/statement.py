@@ -1,0 +1,138 @@
+"""The model in a file: its keywords, its stated priors, and what its formulas learnt from the data."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.distributions.base import family_names
+from bayes_lifetime.errors import ModelError, listing, silenced
+from bayes_lifetime.inference.priors import Between, Prior, Statement
+from bayes_lifetime.models.cox import Cox
+from bayes_lifetime.models.parametric import Model
+from bayes_lifetime.predictors.design import Design
+from bayes_lifetime.predictors.safe_formula import check_keepable
+from bayes_lifetime.storage.netcdf import Contents
+from bayes_lifetime.storage.rows import read_data, write_data
+from bayes_lifetime.storage.values import from_json, to_json
+
+_KEYWORDS = {
+    "Model": ("family", "formula", "dispersion", "threshold", "group"),
+    "Cox": ("formula", "ties", "strata", "group"),
+}
+_WITNESS_ROWS = 5
+_MOST_LEARNT_VALUES = 1000  # in one list, such as a spline's knots
+
+
+def write_model(contents: Contents, model: Model | Cox, has_baseline: bool) -> dict[str, Any]:
+    """`has_baseline` says whether the fit rests on a Cox model's cuts."""
+    kind = "Cox" if isinstance(model, Cox) else "Model"
+    keywords = {name: getattr(model, name) for name in _KEYWORDS[kind]}
+    for text in _formulas(keywords):
+        check_keepable(text, model.data._table.frame.columns)
+    covariates = model._covariates if isinstance(model, Cox) else model._structure.covariates
+    if isinstance(model, Cox):
+        cuts = model.cuts if has_baseline else model._cuts
+        keywords["cuts"] = None if cuts is None else [float(cut) for cut in cuts]
+    stated = model._stated
+    return {
+        "kind": kind,
+        "keywords": {name: to_json(value) for name, value in keywords.items()},
+        "priors": {name: _write_prior(p) for name, p in stated.items()}
+        if isinstance(stated, dict)
+        else stated,
+        "designs": [
+            {
+                "formula": design.formula,
+                "learnt": to_json({} if design._spec is None else dict(design._spec.transform_state)),
+                "some_rows": design.matrix[witness_rows(model.data)].tolist(),
+            }
+            for design in _designs(model)
+        ],
+        "data": write_data(contents, model.data, covariates.names),
+    }
+
+
+def read_model(contents: Contents, record: dict[str, Any]) -> Model | Cox:
+    kind, data = record["kind"], read_data(contents, record["data"])
+    keywords = {name: from_json(record["keywords"][name]) for name in _KEYWORDS[kind]}
+    for text in _formulas(keywords):
+        check_keepable(text, data._table.frame.columns)
+    if kind == "Cox":
+        keywords["cuts"] = record["keywords"]["cuts"]
+    elif keywords["family"] not in family_names():
+        raise ModelError(
+            f"The fit is of the family {listing([keywords['family']])}, and a file holds no code. Define "
+            "that family and call register_family, then load the file again."
+        )
+    stated = record["priors"]
+    priors = {name: _read_prior(p) for name, p in stated.items()} if isinstance(stated, dict) else stated
+    data._learnt = {design["formula"]: _bounded(from_json(design["learnt"])) for design in record["designs"]}
+    with silenced():
+        model = (Cox if kind == "Cox" else Model)(data, **keywords, priors=priors)
+    model.data._learnt = {}  # another model of these rows learns for itself
+    for design, saved in zip(_designs(model), record["designs"], strict=True):
+        ours, theirs = design.matrix[witness_rows(data)], np.array(saved["some_rows"])
+        if ours.shape != theirs.shape or (abs(ours - theirs) > 1e-8 * abs(design.matrix).max(axis=0)).any():
+            raise ModelError(
+                f"The formula {design.formula!r} no longer gives the columns that it gave when the fit was "
+                "saved. Load it with the version of formulaic that the file's description names."
+            )
+    return model
+
+
+def witness_rows(data: Lifetimes) -> np.ndarray:
+    """A few rows whose results are saved, to show on loading that the model still means the same."""
+    return np.arange(_WITNESS_ROWS) * (len(data) - 1) // (_WITNESS_ROWS - 1)
+
+
+def _formulas(keywords: dict[str, Any]) -> list[str]:
+    return [keywords["formula"], *([] if keywords.get("dispersion") is None else [keywords["dispersion"]])]
+
+
+def _designs(model: Model | Cox) -> Iterator[Design]:
+    if isinstance(model, Cox):
+        yield model._design
+    else:
+        yield from (d for d in (model._structure.design, model._structure.dispersion) if d is not None)
+
+
+def _bounded(learnt: Any) -> Any:
+    if isinstance(learnt, dict):
+        return {key: _bounded(value) for key, value in learnt.items()}
+    if isinstance(learnt, list | tuple | np.ndarray) and len(learnt) > _MOST_LEARNT_VALUES:
+        raise ValueError("a spline has too many knots")
+    return learnt
+
+
+def _write_prior(prior: Statement) -> dict[str, Any]:
+    if isinstance(prior, Between):
+        return {"between": to_json([prior.low, prior.high, prior.prob])}
+    for name, value in prior.parameters.items():
+        if not _is_numbers(value):
+            raise ModelError(
+                f"The fit cannot be kept in a file: in the prior {prior!r}, {name} is not a plain number."
+            )
+    return {
+        "distribution": prior.distribution,
+        "parameters": {name: to_json(value) for name, value in prior.parameters.items()},
+    }
+
+
+def _read_prior(record: dict[str, Any]) -> Statement:
+    if "between" in record:
+        return Between(*record["between"])
+    parameters = {name: from_json(value) for name, value in record["parameters"].items()}
+    if not all(map(_is_numbers, parameters.values())):
+        raise ValueError("a prior's parameter is not a number")
+    # Prior takes only the names of PyMC's continuous distributions.
+    return Prior(record["distribution"], **parameters)
+
+
+def _is_numbers(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "fiu"
+    if isinstance(value, list | tuple):
+        return all(map(_is_numbers, value))
+    return value is None or isinstance(value, int | float | np.integer | np.floating)

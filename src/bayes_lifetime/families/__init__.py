@@ -1,3 +1,0 @@
-"""The lifetime distributions. Importing a module registers its families."""
-
-from bayes_lifetime.families import location_scale, gamma, gompertz, changepoint  # noqa: F401, I001

@@ -20,10 +20,9 @@ from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.decisions.acceleration import acceleration_factor
 from bayes_lifetime.decisions.forecast import forecast, rank_by_risk
 from bayes_lifetime.decisions.replacement import replacement
-from bayes_lifetime.distributions.base import Family, Parameter, register_family
+from bayes_lifetime.distributions.family import Family, Parameter, register_family
 from bayes_lifetime.errors import DataError, DataWarning, FitError, FitWarning, LifetimeError, ModelError
 from bayes_lifetime.fits.base import Fit
-from bayes_lifetime.inference.priors import Between, Prior
 from bayes_lifetime.maths import ops
 from bayes_lifetime.models.cox import Cox
 from bayes_lifetime.models.many import fit_groups
@@ -32,6 +31,7 @@ from bayes_lifetime.nonparametric.logrank import logrank
 from bayes_lifetime.nonparametric.product_limit import kaplan_meier, nelson_aalen
 from bayes_lifetime.nonparametric.total_time import barlow_proschan, ttt
 from bayes_lifetime.nonparametric.turnbull import turnbull
+from bayes_lifetime.posterior.priors import Between, Prior
 from bayes_lifetime.reporting.report import report
 from bayes_lifetime.reporting.spreadsheet import write_csv
 from bayes_lifetime.storage.files import load, save

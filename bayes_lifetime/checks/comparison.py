@@ -14,9 +14,9 @@ from bayes_lifetime.checks.scores import LEAST_DRAWS, Loo, loo_and_waic, total_a
 from bayes_lifetime.errors import LifetimeError, ModelError, listing, silenced
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.posterior import Posterior
-from bayes_lifetime.inference.run import SAMPLERS
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.models.cox import Cox
+from bayes_lifetime.sampling.run import SAMPLERS
 
 _NUMBERS = [
     *("parameters", "log_likelihood", "aic", "bic", "elpd_waic", "elpd_loo", "se_loo"),

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import ages_seen
-from bayes_lifetime.fits.predictions import LawFit
+from bayes_lifetime.fits.predictions import DistributionFit
 
 _LATEST_FRACTION = 0.95
 _ROUNDING = 1e-9
@@ -26,7 +26,7 @@ class HazardTrend(NamedTuple):
     ratio: Floats
 
 
-def hazard_trend(fit: LawFit, at: Any, level: float) -> HazardTrend | None:
+def hazard_trend(fit: DistributionFit, at: Any, level: float) -> HazardTrend | None:
     """For the first row of `at`; None if no ages can be compared. A rise counts if its interval lacks 1."""
     data, structure = fit.model.data, fit._structure
     unit = fit._question(at, None, level).at.iloc[:1]
@@ -39,7 +39,7 @@ def hazard_trend(fit: LawFit, at: Any, level: float) -> HazardTrend | None:
     rows = structure.rows_at(unit)
     draws = fit._plausible().with_normals(structure.n_new_groups(rows))
     with np.errstate(all="ignore"):
-        logs = structure.law(draws.points, rows.take([0, 0, 0])).log_hazard(ages) + np.zeros(3)
+        logs = structure.distribution(draws.points, rows.take([0, 0, 0])).log_hazard(ages) + np.zeros(3)
         changes = logs[:, [1, 2, 2]] - logs[:, [0, 1, 0]]
         changes = changes[~np.isnan(changes).any(axis=1)]
         if not len(changes) or not np.isfinite(ages).all():

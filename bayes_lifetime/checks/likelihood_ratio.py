@@ -14,11 +14,11 @@ from bayes_lifetime.errors import FitError, FitWarning, LifetimeError, ModelErro
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.kinds import check_fit
-from bayes_lifetime.inference.problem import Problem
-from bayes_lifetime.inference.search import find_optimum
 from bayes_lifetime.likelihood.regression import THRESHOLD
 from bayes_lifetime.likelihood.replicates import Replicator
+from bayes_lifetime.optimize.search import find_optimum
 from bayes_lifetime.parallel import seeded_map
+from bayes_lifetime.posterior.log_posterior import Problem
 from bayes_lifetime.results import TestResult, chi_squared_p
 
 _REPLICATES = 199

@@ -178,7 +178,7 @@ def _log_spread(fit: Any, value: float | None) -> _Span:
 
 
 def _law_from_threshold(fit: Any) -> Any:
-    law = fit._structure.law(fit._point[None], fit._structure.rows)
+    law = fit._structure.distribution(fit._point[None], fit._structure.rows)
     return law.law if fit.model.threshold else law
 
 

@@ -9,7 +9,7 @@ from bayes_lifetime.checks.noted_table import NotedTable, noted
 from bayes_lifetime.errors import listing
 from bayes_lifetime.fits.kinds import check_posterior
 from bayes_lifetime.fits.posterior import Posterior
-from bayes_lifetime.inference.plan import Plan
+from bayes_lifetime.posterior.joint_prior import Plan
 
 LARGE_SHIFT = 0.2
 LARGE_SHARE = 0.25

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.arguments import Floats, check_choice, check_whole
-from bayes_lifetime.distributions.base import Family
+from bayes_lifetime.distributions.family import Family
 from bayes_lifetime.errors import ModelError, free_label
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
@@ -90,7 +90,7 @@ def cox_snell(
 
     With `from_new`, the window ignores any late entry.
     """
-    law = structure.law(values, structure.rows.take(rows))
+    law = structure.distribution(values, structure.rows.take(rows))
     entry, limit = structure.bounds.entry[rows], structure.bounds.limit[rows]
     entry = np.full(entry.shape, -np.inf) if from_new else entry
 

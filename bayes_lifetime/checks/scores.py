@@ -12,14 +12,14 @@ from bayes_lifetime.arguments import Floats, check_seed
 from bayes_lifetime.errors import FitError, FitWarning, ModelError, listing, warn
 from bayes_lifetime.fits.kinds import check_posterior
 from bayes_lifetime.fits.posterior import Posterior
-from bayes_lifetime.inference.importance import HIGHEST_K
-from bayes_lifetime.inference.problem import Problem
-from bayes_lifetime.inference.sampling import draw_posterior
-from bayes_lifetime.inference.stack import smooth_log_weights
-from bayes_lifetime.inference.target import Target
 from bayes_lifetime.likelihood.units import Units, untied
+from bayes_lifetime.posterior.log_posterior import Problem
 from bayes_lifetime.printing import Block, Printable
 from bayes_lifetime.progress import progress_bar
+from bayes_lifetime.sampling.arviz_versions import smooth_log_weights
+from bayes_lifetime.sampling.importance import HIGHEST_K
+from bayes_lifetime.sampling.sample import draw_posterior
+from bayes_lifetime.sampling.target import Target
 
 LEAST_DRAWS = 100
 _HIGHEST_VARIANCE = 0.4

@@ -73,7 +73,9 @@ def as_lifetimes(data: Lifetimes, replicator: Replicator, drawn: Replicates) -> 
 def _check_windows(model: BaseModel, values: np.ndarray) -> None:
     structure, bounds = model._structure, model._structure.bounds
     if (truncated := bounds.limit < np.inf).any():
-        possible = structure.law(values, structure.rows).accumulated(bounds.entry, bounds.limit)[0] > 0
+        possible = (
+            structure.distribution(values, structure.rows).accumulated(bounds.entry, bounds.limit)[0] > 0
+        )
         if (wrong := truncated & ~possible).any():
             raise ModelError(
                 "Under these params no unit can fail before its right truncation in "

@@ -27,10 +27,10 @@ from bayes_lifetime.cli.flags import (
 )
 from bayes_lifetime.cli.output import ReportFlags
 from bayes_lifetime.errors import LifetimeError, listing
-from bayes_lifetime.inference.run import SAMPLERS
 from bayes_lifetime.printing import Block
 from bayes_lifetime.reporting.page import Figure, Section
 from bayes_lifetime.reporting.tables import data_summary
+from bayes_lifetime.sampling.run import SAMPLERS
 
 _USUAL_FAMILIES = ["exponential", "weibull", "lognormal", "loglogistic"]
 _HEADINGS = {

@@ -18,8 +18,8 @@ from bayes_lifetime.cli.flags import (
 )
 from bayes_lifetime.errors import FitWarning, LifetimeError, ModelError, warn
 from bayes_lifetime.fits.base import Fit
-from bayes_lifetime.inference.run import SAMPLERS
 from bayes_lifetime.models.base import BaseModel
+from bayes_lifetime.sampling.run import SAMPLERS
 
 
 def route_of(fit: Fit) -> str:

@@ -9,10 +9,10 @@ import bayes_lifetime as bl
 from bayes_lifetime.arguments import check_choice
 from bayes_lifetime.cli import parsing
 from bayes_lifetime.cli.wording import flag_name
-from bayes_lifetime.distributions.base import family_names, find_family
+from bayes_lifetime.distributions.family import family_names, find_family
 from bayes_lifetime.errors import DataError, ModelError
-from bayes_lifetime.inference.run import SAMPLERS
 from bayes_lifetime.models.base import BaseModel
+from bayes_lifetime.sampling.run import SAMPLERS
 from bayes_lifetime.storage.netcdf import Contents
 from bayes_lifetime.storage.statement import write_model
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from bayes_lifetime.errors import ModelError
-from bayes_lifetime.inference.priors import Between, Prior
+from bayes_lifetime.posterior.priors import Between, Prior
 
 
 def items(texts: Sequence[str] | None) -> list[str]:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from bayes_lifetime.arguments import as_fractions
 from bayes_lifetime.errors import DataError, ModelError
 from bayes_lifetime.fits.base import Estimates, Fit, Question
-from bayes_lifetime.fits.kinds import check_law_fit
-from bayes_lifetime.fits.predictions import LawFit
+from bayes_lifetime.fits.kinds import check_distribution_fit
+from bayes_lifetime.fits.predictions import DistributionFit
 
 
 def acceleration_factor(
@@ -29,7 +29,7 @@ def acceleration_factor(
     Returns:
         The test's covariates, `p`, then `estimate, se, lower, upper`. `attrs["use"]` is the use condition.
     """
-    fit, fractions = check_law_fit(fit, "acceleration_factor"), as_fractions(p)
+    fit, fractions = check_distribution_fit(fit, "acceleration_factor"), as_fractions(p)
     structure = fit._structure
     if not structure.covariates.names:
         raise ModelError(
@@ -45,7 +45,7 @@ def acceleration_factor(
     parts = []
     for fraction in fractions:
         with np.errstate(all="ignore"):
-            lives = structure.law(uncertainty.points, rows).age_at(-np.log1p(-fraction))
+            lives = structure.distribution(uncertainty.points, rows).age_at(-np.log1p(-fraction))
             log_ratios = np.log(lives[:, :1]) - np.log(lives[:, 1:])
             parts.append(uncertainty.summarise(log_ratios, level, np.exp))
         fit._mind_the_data(np.median(lives, axis=0), question)
@@ -59,7 +59,7 @@ def acceleration_factor(
     return table
 
 
-def _condition(fit: LawFit, name: str, at: Any, level: float) -> Question:
+def _condition(fit: DistributionFit, name: str, at: Any, level: float) -> Question:
     try:
         return fit._question(at, None, level)
     except DataError as error:

@@ -13,7 +13,7 @@ from bayes_lifetime.decisions.step_baseline import StepBaseline
 from bayes_lifetime.errors import DataError, listing
 from bayes_lifetime.fits.base import Question
 from bayes_lifetime.fits.cox import CoxFit
-from bayes_lifetime.fits.predictions import LawFit
+from bayes_lifetime.fits.predictions import DistributionFit
 from bayes_lifetime.likelihood.merging import distinct_rows
 from bayes_lifetime.likelihood.structure import MOST_GROUPS, Rows
 from bayes_lifetime.predictors.design import complete_rows
@@ -81,7 +81,7 @@ def _whole_numbers(amounts: Floats) -> Floats:
     return np.diff(np.floor(np.cumsum(amounts) + 0.5), prepend=0.0)
 
 
-def running_units(fit: LawFit | CoxFit, fleet: Lifetimes | None) -> Lifetimes:
+def running_units(fit: DistributionFit | CoxFit, fleet: Lifetimes | None) -> Lifetimes:
     """The last row of each unit that has not failed; there may be none."""
     data = fit.model.data if fleet is None else check_lifetimes(fleet)
     if fleet is not None and "time" in data.columns and "event" not in data.columns:
@@ -104,7 +104,7 @@ def running_units(fit: LawFit | CoxFit, fleet: Lifetimes | None) -> Lifetimes:
 
 
 def as_fleet(
-    fit: LawFit | CoxFit, running: Lifetimes, horizon: float, level: float
+    fit: DistributionFit | CoxFit, running: Lifetimes, horizon: float, level: float
 ) -> tuple[Fleet, Floats, Question]:
     """The units as the fit reads them, the draws to average over, and what is to be said about the answer."""
     try:
@@ -128,7 +128,7 @@ def as_fleet(
     fit._mind_the_data(running.lower + horizon, question)
 
     def accumulated(values: Floats, rows: Rows, start: Floats, end: Floats) -> Floats:
-        return structure.law(values, rows).accumulated(start, end)
+        return structure.distribution(values, rows).accumulated(start, end)
 
     return Fleet(accumulated, rows, running.lower, running.count), plausible_values(fit, rows), question
 

@@ -1,7 +1,7 @@
 """The parameter values that a decision is averaged over."""
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.fits.predictions import LawFit
+from bayes_lifetime.fits.predictions import DistributionFit
 from bayes_lifetime.fits.uncertainty import Draws
 from bayes_lifetime.likelihood.structure import Rows
 from bayes_lifetime.maths.slicing import thinned
@@ -9,7 +9,7 @@ from bayes_lifetime.maths.slicing import thinned
 _MOST_DRAWS = 8000
 
 
-def plausible_values(fit: LawFit, rows: Rows) -> Floats:
+def plausible_values(fit: DistributionFit, rows: Rows) -> Floats:
     """Draws by parameters, with a column for each group among the rows that the data never saw."""
     draws = Draws(thinned(fit._plausible().points, _MOST_DRAWS))
     return draws.with_normals(fit._structure.n_new_groups(rows)).points

@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.decisions.plausible import plausible_values
-from bayes_lifetime.distributions.law import Law
+from bayes_lifetime.distributions.distribution import Distribution
 from bayes_lifetime.errors import FitError, ModelError
 from bayes_lifetime.fits.base import Fit
-from bayes_lifetime.fits.kinds import check_law_fit
+from bayes_lifetime.fits.kinds import check_distribution_fit
 from bayes_lifetime.fits.uncertainty import Draws
 from bayes_lifetime.maths.roots import invert_increasing
 from bayes_lifetime.maths.slicing import thinned
@@ -63,7 +63,7 @@ def replacement(
         at: The covariates of one unit; by default a typical one.
         level: Of the limits in `curve`.
     """
-    fit = check_law_fit(fit, "replacement")
+    fit = check_distribution_fit(fit, "replacement")
     for name, cost in (("planned_cost", planned_cost), ("failure_cost", failure_cost)):
         if isinstance(cost, bool) or not isinstance(cost, Real) or not 0 < float(cost) < np.inf:
             raise ModelError(f"{name} must be a positive number; got {cost!r}.")
@@ -75,7 +75,10 @@ def replacement(
     rows = structure.rows_at(question.at)
     values = plausible_values(fit, rows)
     with np.errstate(all="ignore"):
-        law, rough = structure.law(values, rows), structure.law(thinned(values, _DRAWS_FOR_GRID), rows)
+        law, rough = (
+            structure.distribution(values, rows),
+            structure.distribution(thinned(values, _DRAWS_FOR_GRID), rows),
+        )
         means = law.mean(np.zeros(1))
         to_failure = float(np.mean(failure_cost / means))
         if not np.isfinite(to_failure):
@@ -125,7 +128,7 @@ def replacement(
 class _Costs:
     """The cost of a cycle over its expected length, at each draw. A life starts at age 0 in every family."""
 
-    def __init__(self, law: Law, grid: Floats, planned: float, failure: float) -> None:
+    def __init__(self, law: Distribution, grid: Floats, planned: float, failure: float) -> None:
         self.law, self.edges, self.planned, self.failure = law, np.append(0.0, grid), planned, failure
         lived = self._lived(self.edges[:-1], grid)
         self.lived_by_edge = np.cumsum(np.hstack([np.zeros((len(lived), 1)), lived]), axis=1)
@@ -167,12 +170,12 @@ def _rests_on_few(costs: Floats) -> bool:
     return bool(ordered[: len(ordered) // 100].sum() > ordered.sum() / 2)
 
 
-def _ages_at(law: Law, totals: Floats) -> Floats:
+def _ages_at(law: Distribution, totals: Floats) -> Floats:
     """Where the survival curve, averaged over the draws, has these cumulative hazards."""
     return invert_increasing(lambda t: -np.log1p(np.expm1(-law.accumulated(0.0, t)).mean(axis=0)), totals)
 
 
-def _grid(law: Law, oldest: float, earliest: float) -> Floats:
+def _grid(law: Distribution, oldest: float, earliest: float) -> Floats:
     """Ages that are dense wherever survival changes. No age before `earliest` can pay."""
     last = -np.log(_LEAST_SAVING)
     ages = _ages_at(law, np.append(np.geomspace(1e-9, 0.3, 70), np.linspace(0.35, last, 60)))
@@ -180,7 +183,7 @@ def _grid(law: Law, oldest: float, earliest: float) -> Floats:
     return np.unique(np.append(ages, np.geomspace(min(ages.min(), earliest), ages.max(), 60)))
 
 
-def _curve_ages(law: Law, best: float, last: float) -> Floats:
+def _curve_ages(law: Distribution, best: float, last: float) -> Floats:
     median, late = _ages_at(law, -np.log([0.5, 0.01]))
     end = min(late, 10 * median, last)
     if np.isinf(best):

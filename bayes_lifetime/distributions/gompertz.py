@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.distributions.base import Family, Guess, Parameter, log_positive, register_family
+from bayes_lifetime.distributions.family import Family, Guess, Parameter, log_positive, register_family
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.maths import ops
 

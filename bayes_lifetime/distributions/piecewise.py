@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.distributions.law import Law
+from bayes_lifetime.distributions.distribution import Distribution
 from bayes_lifetime.maths import ops
 
 
@@ -20,7 +20,7 @@ def totals_at_starts(rates: Any, widths: Any) -> Any:
     return xp.cumsum(xp.concatenate([0 * gained[..., :1], gained[..., :-1]], axis=-1), axis=-1)
 
 
-class OnBaselineClock(Law):
+class OnBaselineClock(Distribution):
     """Proportional hazards, where a "time" is the baseline's cumulative hazard at that time.
 
     This is the Poisson trick without its table of units by pieces.
@@ -45,7 +45,7 @@ class OnBaselineClock(Law):
         return self.log_cumulative_hazard(end - start)
 
 
-class Piecewise(Law):
+class Piecewise(Distribution):
     """The same law on the user's clock, for draws by rows, on NumPy.
 
     `log_rates` is draws by strata by pieces; `eta` is draws by rows; `strata` has each row's stratum.

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from bayes_lifetime.arguments import Floats, as_numbers, check_choice, normal_multiplier
 from bayes_lifetime.errors import FitWarning, ModelError, warn
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Fit
-from bayes_lifetime.inference.profile import profile_drop, profile_limit
+from bayes_lifetime.optimize.profile import profile_drop, profile_limit
 from bayes_lifetime.printing import Block
 
 _COLUMNS = pd.Index([*ESTIMATE_COLUMNS, "z", "p"])

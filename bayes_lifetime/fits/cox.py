@@ -14,7 +14,7 @@ from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Estimates, Question, free
 from bayes_lifetime.fits.classical import ClassicalFit
 from bayes_lifetime.fits.cox_baseline import log_breslow_jumps, log_product_jumps, unit_curve
 from bayes_lifetime.fits.cox_problem import CoxProblem, maximise_along
-from bayes_lifetime.inference.partial_likelihood import Terms
+from bayes_lifetime.likelihood.partial import Terms
 from bayes_lifetime.nonparametric.risk_sets import no_time_at_risk
 from bayes_lifetime.nonparametric.step_curve import Band, StepCurve, cdf_band, survival_band
 from bayes_lifetime.predictors.covariates import Covariates

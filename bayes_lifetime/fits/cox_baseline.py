@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.partial_likelihood import Terms
+from bayes_lifetime.likelihood.partial import Terms
 from bayes_lifetime.nonparametric.risk_sets import RiskSets
 from bayes_lifetime.nonparametric.step_curve import JumpErrors, StepCurve
 

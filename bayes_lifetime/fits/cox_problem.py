@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.newton import Maximum, maximise
-from bayes_lifetime.inference.partial_likelihood import PartialLikelihood
+from bayes_lifetime.likelihood.partial import PartialLikelihood
+from bayes_lifetime.maths.newton import Maximum, maximise
 from bayes_lifetime.nonparametric.groups import Groups
 from bayes_lifetime.nonparametric.risk_sets import RiskSets
 from bayes_lifetime.predictors.basis import whiten

@@ -8,11 +8,11 @@ import xarray as xr
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import free_label
-from bayes_lifetime.inference.stack import container, variable_name
 from bayes_lifetime.likelihood.replicates import Replicates, Replicator
 from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.likelihood.units import Units, untied
 from bayes_lifetime.maths.slicing import blocks
+from bayes_lifetime.sampling.arviz_versions import container, variable_name
 
 MOST_CELLS = 20_000_000  # units times draws: 160 MB a group
 _DRAW = ("chain", "draw")

@@ -6,18 +6,18 @@ from bayes_lifetime.errors import ModelError
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.posterior import Posterior
-from bayes_lifetime.fits.predictions import LawFit
+from bayes_lifetime.fits.predictions import DistributionFit
 
 
-def check_fit(fit: Any, call: str) -> LawFit | CoxFit:
-    if not isinstance(fit, LawFit | CoxFit):
+def check_fit(fit: Any, call: str) -> DistributionFit | CoxFit:
+    if not isinstance(fit, DistributionFit | CoxFit):
         raise ModelError(
             f"{call}() takes a fit, such as model.mle() or model.sample(); got {type(fit).__name__}."
         )
     return fit
 
 
-def check_law_fit(fit: Any, call: str) -> LawFit:
+def check_distribution_fit(fit: Any, call: str) -> DistributionFit:
     if isinstance(checked := check_fit(fit, call), CoxFit):
         raise ModelError(
             f"{call}() needs the hazard between failures and after the last one, of which a partial "

@@ -12,17 +12,17 @@ from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.fits.base import Estimates, Question
 from bayes_lifetime.fits.classical import ClassicalFit
-from bayes_lifetime.fits.predictions import LawFit, prior_block
+from bayes_lifetime.fits.predictions import DistributionFit, prior_block
 from bayes_lifetime.fits.uncertainty import Draws, Wald
-from bayes_lifetime.inference.likelihood_limits import Profiles
-from bayes_lifetime.inference.problem import Optimum, Problem
-from bayes_lifetime.inference.profile import profile_drop, profile_limit
-from bayes_lifetime.inference.sampling_distribution import sampling_distribution
 from bayes_lifetime.maths.roots import invert_increasing
+from bayes_lifetime.optimize.profile import profile_drop, profile_limit
+from bayes_lifetime.optimize.refits import Profiles
+from bayes_lifetime.posterior.log_posterior import Optimum, Problem
 from bayes_lifetime.printing import Block
+from bayes_lifetime.sampling.confidence import sampling_distribution
 
 
-class MaximumFit(LawFit, ClassicalFit):
+class MaximumFit(DistributionFit, ClassicalFit):
     def __init__(
         self,
         model: Any,
@@ -176,7 +176,9 @@ class MaximumFit(LawFit, ClassicalFit):
         from_age: Any = (lambda t: t) if origin == -np.inf else (lambda t: np.log(t - origin))
         start = estimate if np.isfinite(estimate) else origin + 1e3 * (wald_lower - origin)
         with np.errstate(all="ignore"):
-            totals = structure.law(self._uncertainty.points, unit).accumulated(given, np.array([start]))
+            totals = structure.distribution(self._uncertainty.points, unit).accumulated(
+                given, np.array([start])
+            )
         variance = min(float(Wald.standard_error(np.log(totals))[0]) ** 2, 4.0)
         step = (from_age(start) - from_age(wald_lower)) / 2
 

@@ -9,15 +9,15 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS
-from bayes_lifetime.fits.predictions import LawFit, prior_block
+from bayes_lifetime.fits.predictions import DistributionFit, prior_block
 from bayes_lifetime.fits.uncertainty import Draws
-from bayes_lifetime.inference.run import Run
 from bayes_lifetime.printing import Block
+from bayes_lifetime.sampling.run import Run
 
 _HEADINGS = ["Median", "SD", "Lower 95%", "Upper 95%", "R-hat", "Bulk ESS", "Tail ESS"]
 
 
-class Posterior(LawFit):
+class Posterior(DistributionFit):
     """Draws of the parameters, from `sample` or `sample_prior`.
 
     Attributes:

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.special import ndtr
 
 from bayes_lifetime.arguments import Floats, check_choice, check_level
-from bayes_lifetime.distributions.base import Family
-from bayes_lifetime.distributions.law import Delayed, Law, undelayed
+from bayes_lifetime.distributions.distribution import Delayed, Distribution, undelayed
+from bayes_lifetime.distributions.family import Family
 from bayes_lifetime.errors import FitWarning, ModelError, free_label, listing, warn
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Estimates, Fit, Question
 from bayes_lifetime.fits.uncertainty import Draws, Transform, Wald, same
-from bayes_lifetime.likelihood.piecewise import PiecewiseRegression
+from bayes_lifetime.likelihood.cox import PiecewiseRegression
 from bayes_lifetime.likelihood.structure import NEW_GROUP, Rows, Structure
 from bayes_lifetime.maths.roots import invert_increasing
 from bayes_lifetime.maths.slicing import blocks
@@ -33,10 +33,10 @@ _WHY_INFINITE = (
     "falls too slowly for the {what} to exist."
 )
 # What to make of one block of (unit, value) pairs: its law, the values, and the ages survived.
-Summary = Callable[[Any, Law, Floats, Floats], Estimates]
+Summary = Callable[[Any, Distribution, Floats, Floats], Estimates]
 
 
-class LawFit(Fit):
+class DistributionFit(Fit):
     @property
     def _structure(self) -> Structure:
         return self.model._structure
@@ -86,7 +86,7 @@ class LawFit(Fit):
                 parts.append(
                     summary(
                         uncertainty,
-                        structure.law(points, rows.take(unit)),
+                        structure.distribution(points, rows.take(unit)),
                         values[value],
                         question.given[unit],
                     )
@@ -97,7 +97,7 @@ class LawFit(Fit):
         family = self._structure.family or Family
         self._mind_the_data(times, question)
 
-        def summary(uncertainty: Any, law: Law, t: Floats, given: Floats) -> Estimates:
+        def summary(uncertainty: Any, law: Distribution, t: Floats, given: Floats) -> Estimates:
             total = law.accumulated(given, t)
             if kind in _FROM_LOG_TOTAL:
                 scale = (family._probability_scale, family._from_probability_scale)
@@ -111,9 +111,13 @@ class LawFit(Fit):
         return self._over(times, question, summary)
 
     def _ages(
-        self, values: Floats, question: Question, ages: Callable[[Law, Floats, Floats], Floats], interval: str
+        self,
+        values: Floats,
+        question: Question,
+        ages: Callable[[Distribution, Floats, Floats], Floats],
+        interval: str,
     ) -> Estimates:
-        def summary(uncertainty: Any, law: Law, value: Floats, given: Floats) -> Estimates:
+        def summary(uncertainty: Any, law: Distribution, value: Floats, given: Floats) -> Estimates:
             # On the log of the time that is left, so that no limit lies before the age survived.
             origin = np.maximum(given, 0 if law.positive_times else -np.inf)
             bounded = origin > -np.inf
@@ -152,7 +156,7 @@ class LawFit(Fit):
         """`se` is half the central 68% interval, since the SD of a predicted life need not exist."""
         tail = (1 - question.level) / 2
 
-        def summary(_: Any, law: Law, fraction: Floats, given: Floats) -> Estimates:
+        def summary(_: Any, law: Distribution, fraction: Floats, given: Floats) -> Estimates:
             def averaged_cdf(t: Floats) -> Floats:
                 return -np.expm1(-law.accumulated(given, t)).mean(axis=0)
 
@@ -217,14 +221,14 @@ class LawFit(Fit):
     def _everyday(self, points: Floats, rows: Rows) -> dict[str, Any]:
         if self._structure.family is None:
             return {"relative_hazard": np.exp(self._structure._eta(points, rows))}
-        law = self._structure.law(points, rows)
+        law = self._structure.distribution(points, rows)
         return undelayed(law)._everyday() | ({"threshold": law.threshold} if isinstance(law, Delayed) else {})
 
     def effects(self, kind: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
         structure, points = self._structure, self._uncertainty.points
         factors: dict[str, Any] = {"hazard_ratio": 1.0}
         if structure.family is not None:
-            factors = undelayed(structure.law(points, structure.rows.take([0])))._log_ratios()
+            factors = undelayed(structure.distribution(points, structure.rows.take([0])))._log_ratios()
             if structure.rows.dispersion is not None and len(structure.coefficients[1].positions) > 1:
                 factors = {k: v for k, v in factors.items() if k == structure.family.effect}
         if kind is not None:
@@ -279,12 +283,14 @@ class LawFit(Fit):
         )
         table["time"] = np.tile(times, len(strata) // len(times))
         with np.errstate(all="ignore"):
-            totals = structure.law(self._uncertainty.points, rows).accumulated(0.0, table["time"].to_numpy())
+            totals = structure.distribution(self._uncertainty.points, rows).accumulated(
+                0.0, table["time"].to_numpy()
+            )
             table["cumulative_hazard"] = self._uncertainty.summarise(totals, 0.95).estimate
         return table.assign(survival=np.exp(-table["cumulative_hazard"]))
 
 
-def _log_hazard(law: Law, t: Floats) -> Floats:
+def _log_hazard(law: Distribution, t: Floats) -> Floats:
     """At any time: at 0, the limit from above."""
     if not law.positive_times:
         return law.log_hazard(np.clip(t, -1e300, 1e300))

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.distributions.law import Law
+from bayes_lifetime.distributions.distribution import Distribution
 from bayes_lifetime.maths import ops
 
 FORMULAS: dict[str, Callable[..., Any]] = {
@@ -95,7 +95,7 @@ def pieces(bounds: Bounds) -> Iterator[Piece]:
             yield Piece(kind, rows, sign, {name: column[rows] for name, column in times.items()})
 
 
-def row_log_likelihood(law_of: Callable[[np.ndarray], Law], bounds: Bounds, n_draws: int) -> Floats:
+def row_log_likelihood(law_of: Callable[[np.ndarray], Distribution], bounds: Bounds, n_draws: int) -> Floats:
     """Draws by rows, for one unit of each row. `law_of(rows)` is the law of those rows."""
     total = np.zeros((n_draws, len(bounds.lower)))
     with np.errstate(all="ignore"):

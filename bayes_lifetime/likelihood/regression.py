@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.distributions.base import Family, Guess
-from bayes_lifetime.distributions.law import Delayed, Law
+from bayes_lifetime.distributions.distribution import Delayed, Distribution
+from bayes_lifetime.distributions.family import Family, Guess
 from bayes_lifetime.distributions.location_scale import LocationScale
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.errors import ModelError, free_label
@@ -35,7 +35,7 @@ class LawMaker:
     family: type[Family]
     logged: str | None
 
-    def __call__(self, eta: Any, threshold: Any = None, **parameters: Any) -> Law:
+    def __call__(self, eta: Any, threshold: Any = None, **parameters: Any) -> Distribution:
         if self.logged is not None:
             parameters[self.logged] = ops.exp(parameters[self.logged])
         law = self.family(eta, **parameters)
@@ -133,7 +133,7 @@ class Regression(Structure):
         dispersion = None if self.dispersion is None else self.dispersion.evaluate(frame)
         return Rows(self.design.evaluate(frame), dispersion, self._offset(frame), self._groups_at(frame))
 
-    def law(self, values: Floats, rows: Rows) -> Law:
+    def distribution(self, values: Floats, rows: Rows) -> Distribution:
         arguments = {name: values[:, [position]] for name, position in self.singles.items()}
         if rows.dispersion is not None and self.make_law.logged is not None:
             arguments[self.make_law.logged] = values[:, self.coefficients[1].positions] @ rows.dispersion.T

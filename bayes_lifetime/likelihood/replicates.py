@@ -66,7 +66,7 @@ class Replicator:
         structure, bounds, crowds = self.structure, self.bounds, self.crowds
         sizes, n_failing = bounds.count[crowds], np.zeros((len(values), len(crowds)), dtype=np.int64)
         if len(crowds):
-            law = structure.law(values, structure.rows.take(crowds))
+            law = structure.distribution(values, structure.rows.take(crowds))
             chance = -np.expm1(-law.accumulated(bounds.entry[crowds], bounds.lower[crowds]))
             n_failing = rng.binomial(sizes.astype(np.int64), chance)
         places = n_failing.max(axis=0)
@@ -101,7 +101,10 @@ class Replicator:
         return total
 
     def _lives(self, values: Floats, rows: np.ndarray, limit: Floats, rng: np.random.Generator) -> Floats:
-        law, entry = self.structure.law(values, self.structure.rows.take(rows)), self.bounds.entry[rows]
+        law, entry = (
+            self.structure.distribution(values, self.structure.rows.take(rows)),
+            self.bounds.entry[rows],
+        )
         chance = np.ones((len(values), len(rows)))
         if (limit < np.inf).any():
             chance = np.where(limit < np.inf, -np.expm1(-law.accumulated(entry, limit)), 1.0)

@@ -15,8 +15,8 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.distributions.base import Family, Guess
-from bayes_lifetime.distributions.law import Law
+from bayes_lifetime.distributions.distribution import Distribution
+from bayes_lifetime.distributions.family import Family, Guess
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.likelihood.kernel import LocationScaleKernel
@@ -127,7 +127,7 @@ class Structure(ABC):
         """For new units."""
 
     @abstractmethod
-    def law(self, values: Floats, rows: Rows) -> Law:
+    def distribution(self, values: Floats, rows: Rows) -> Distribution:
         """The law of each row at each row of reported `values`: its arrays are draws by rows.
 
         For each new group among the rows, `values` has one more column of standard normal numbers.
@@ -148,7 +148,7 @@ class Structure(ABC):
         """The log-likelihood of one unit of each of these data rows: draws by rows."""
         chosen = self.rows.take(rows)
         return row_log_likelihood(
-            lambda some: self.law(values, chosen.take(some)), self.bounds.take(rows), len(values)
+            lambda some: self.distribution(values, chosen.take(some)), self.bounds.take(rows), len(values)
         )
 
     def without_one_of(self, rows: np.ndarray) -> Self:

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.distributions.law import Law
+from bayes_lifetime.distributions.distribution import Distribution
 from bayes_lifetime.likelihood.pieces import FORMULAS, Bounds, Piece, pieces
 from bayes_lifetime.maths.slicing import blocks
 from bayes_lifetime.maths.terms import Derivatives, Linear, Term, total_derivatives
@@ -56,7 +56,7 @@ class PieceFormula:
     """A piece's formula as a function of a law's arguments and the times."""
 
     kind: str
-    make_law: Callable[..., Law]
+    make_law: Callable[..., Distribution]
 
     def __call__(self, **arguments: Any) -> Any:
         times = {name: arguments.pop(name) for name in ("start", "end") if name in arguments}
@@ -64,7 +64,7 @@ class PieceFormula:
 
 
 def make_terms(
-    bounds: Bounds, make_law: Callable[..., Law], forms_of: Callable[[Piece], dict[str, Linear]]
+    bounds: Bounds, make_law: Callable[..., Distribution], forms_of: Callable[[Piece], dict[str, Linear]]
 ) -> Iterator[Term]:
     """One term for each kind of piece. A time that `forms_of` does not supply is plain data."""
     by_kind: dict[str, list[Piece]] = {}

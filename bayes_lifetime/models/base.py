@@ -14,18 +14,18 @@ from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.errors import FitError, FitWarning, ModelError, listing, unknown, warn
 from bayes_lifetime.fits.maximum import MaximumFit
 from bayes_lifetime.fits.posterior import Posterior
-from bayes_lifetime.inference.plan import life_fraction
-from bayes_lifetime.inference.prior_draws import draw_prior
-from bayes_lifetime.inference.priors import Between, Prior, Statement
-from bayes_lifetime.inference.problem import Problem
-from bayes_lifetime.inference.run import SAMPLERS, Run
-from bayes_lifetime.inference.sampling import draw_posterior
-from bayes_lifetime.inference.search import find_optimum
-from bayes_lifetime.inference.target import Target
 from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.models.cautions import prior_reliance
 from bayes_lifetime.models.prior_table import Priors, prior_table
+from bayes_lifetime.optimize.search import find_optimum
+from bayes_lifetime.posterior.joint_prior import life_fraction
+from bayes_lifetime.posterior.log_posterior import Problem
+from bayes_lifetime.posterior.prior_draws import draw_prior
+from bayes_lifetime.posterior.priors import Between, Prior, Statement
 from bayes_lifetime.printing import Block, Printable
+from bayes_lifetime.sampling.run import SAMPLERS, Run
+from bayes_lifetime.sampling.sample import draw_posterior
+from bayes_lifetime.sampling.target import Target
 
 MOST_DRAWN_VALUES = 100_000_000
 MOST_DRAWS = 2_000_000
@@ -121,7 +121,7 @@ class BaseModel(Printable, ABC):
 
     def to_pymc(self) -> Any:
         """A new `pm.Model`, with each reported parameter as a named variable. `pm.sample` works on it."""
-        from bayes_lifetime.inference.graph import build_model
+        from bayes_lifetime.models.pymc_builder import build_model
 
         return build_model(self._target)
 

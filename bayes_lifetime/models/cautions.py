@@ -3,12 +3,12 @@
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.distributions.law import undelayed
+from bayes_lifetime.distributions.distribution import undelayed
 from bayes_lifetime.errors import listing
-from bayes_lifetime.inference.plan import Plan
-from bayes_lifetime.inference.problem import Problem
 from bayes_lifetime.maths.roots import invert_increasing
 from bayes_lifetime.models.prior_table import default_spreads
+from bayes_lifetime.posterior.joint_prior import Plan
+from bayes_lifetime.posterior.log_posterior import Problem
 from bayes_lifetime.predictors.design import INTERCEPT
 
 _UNMOVED = 0.4  # a posterior SD above this share of the prior's has learned little
@@ -74,7 +74,7 @@ def no_failures(problem: Problem) -> str:
             return np.nan_to_num(structure.pointwise(values) @ structure.bounds.count, nan=-np.inf)
 
         log_chance(invert_increasing(log_chance, np.log([0.05]), positive=False))
-        law = structure.law(values, structure.rows_at(structure.covariates.frame(None)))
+        law = structure.distribution(values, structure.rows_at(structure.covariates.frame(None)))
         everyday = undelayed(law)._everyday()
         name = next(name for name in everyday if name not in problem.fixed)
         b10 = float(law.age_at(-np.log(0.9)).item())

@@ -11,8 +11,8 @@ from bayes_lifetime.arguments import as_numbers, check_choice
 from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.fits.cox import CoxFit
-from bayes_lifetime.inference.partial_likelihood import TIES
-from bayes_lifetime.likelihood.piecewise import PiecewiseRegression
+from bayes_lifetime.likelihood.cox import PiecewiseRegression
+from bayes_lifetime.likelihood.partial import TIES
 from bayes_lifetime.models.base import BaseModel, check_values
 from bayes_lifetime.models.cox_partial import fit_partial_likelihood, partial_log_likelihood
 from bayes_lifetime.predictors.covariates import Covariates

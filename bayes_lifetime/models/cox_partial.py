@@ -9,7 +9,7 @@ from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import FitError, ModelError, listing
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.cox_problem import CoxProblem, maximise_along
-from bayes_lifetime.inference.partial_likelihood import PartialLikelihood
+from bayes_lifetime.likelihood.partial import PartialLikelihood
 from bayes_lifetime.nonparametric.risk_sets import RiskSets, require_right_censored, with_time_at_risk
 
 _PILOT_ROWS = 40_000

@@ -5,13 +5,13 @@ from functools import cached_property
 from typing import Any
 
 from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
-from bayes_lifetime.distributions.base import family_names, find_family, is_built_in
+from bayes_lifetime.distributions.family import family_names, find_family, is_built_in
 from bayes_lifetime.errors import FitError, ModelError, listing
 from bayes_lifetime.fits.maximum import MaximumFit
-from bayes_lifetime.inference.problem import Problem
 from bayes_lifetime.likelihood.regression import Regression
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.models.cautions import no_failures
+from bayes_lifetime.posterior.log_posterior import Problem
 from bayes_lifetime.predictors.design import build_design, complete_rows, formula_variables
 
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.fits.predictions import prior_block
-from bayes_lifetime.inference.coordinates import Link
-from bayes_lifetime.inference.marginals import Marginal
-from bayes_lifetime.inference.plan import Plan
-from bayes_lifetime.inference.summed_out import default_range
+from bayes_lifetime.posterior.changepoint import default_range
+from bayes_lifetime.posterior.joint_prior import Plan
+from bayes_lifetime.posterior.parametrisation import Link
+from bayes_lifetime.posterior.variables import Marginal
 from bayes_lifetime.predictors.design import INTERCEPT
 from bayes_lifetime.printing import Block, Printable
 

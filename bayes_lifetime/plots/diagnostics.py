@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from bayes_lifetime.arguments import Floats, check_choice
 from bayes_lifetime.checks.envelope import cox_snell_envelope
 from bayes_lifetime.checks.residuals import residuals as residuals_of
-from bayes_lifetime.distributions.base import Family
+from bayes_lifetime.distributions.family import Family
 from bayes_lifetime.errors import ModelError, silenced
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit

@@ -10,7 +10,7 @@ from bayes_lifetime.arguments import Floats, check_choice, check_level
 from bayes_lifetime.checks.plotting_positions import probability_points, residual_positions
 from bayes_lifetime.checks.residuals import residuals as residuals_of
 from bayes_lifetime.data.lifetimes import Lifetimes, ages_seen
-from bayes_lifetime.distributions.base import family_names, find_family
+from bayes_lifetime.distributions.family import family_names, find_family
 from bayes_lifetime.distributions.location_scale import LocationScale
 from bayes_lifetime.errors import DataError, ModelError, silenced
 from bayes_lifetime.fits.base import Fit

@@ -12,7 +12,7 @@ from bayes_lifetime.errors import LifetimeError, ModelError, silenced
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.classical import ClassicalFit
 from bayes_lifetime.fits.posterior import Posterior
-from bayes_lifetime.inference.profile import profile_drop
+from bayes_lifetime.optimize.profile import profile_drop
 from bayes_lifetime.plots.canvas import GREY, Canvas, colour, dashes, percent
 from bayes_lifetime.plots.scene import labelled
 

@@ -11,7 +11,7 @@ from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.errors import DataError
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.posterior import Posterior
-from bayes_lifetime.inference.priors import Between, Prior
+from bayes_lifetime.posterior.priors import Between, Prior
 
 
 def python_call(fits: Sequence[Fit]) -> str:

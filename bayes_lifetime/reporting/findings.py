@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_lifetime.checks.hazard_trend import hazard_trend
 from bayes_lifetime.data.lifetimes import Lifetimes, ages_seen
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Fit
-from bayes_lifetime.fits.predictions import LawFit
+from bayes_lifetime.fits.predictions import DistributionFit
 from bayes_lifetime.printing import describe_values, life_name
 from bayes_lifetime.reporting.tables import rounded, span
 
@@ -50,7 +50,7 @@ def reach(table: pd.DataFrame, data: Lifetimes) -> list[str]:
 
 
 def hazard(fit: Fit, at: Any, level: float) -> str:
-    if not isinstance(fit, LawFit):
+    if not isinstance(fit, DistributionFit):
         return "A partial likelihood does not say whether the hazard rises with age. The Cox posterior does."
     if not fit.model.data.n_failures:
         return "No unit has failed, so the data cannot tell whether the hazard rises with age."

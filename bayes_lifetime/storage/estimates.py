@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.distributions.base import is_built_in
+from bayes_lifetime.distributions.family import is_built_in
 from bayes_lifetime.errors import LifetimeError, ModelError, listing, silenced
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.maximum import MaximumFit
 from bayes_lifetime.fits.posterior import Posterior
 from bayes_lifetime.fits.uncertainty import Draws
-from bayes_lifetime.inference.run import Run
+from bayes_lifetime.sampling.run import Run
 from bayes_lifetime.storage.netcdf import Contents, legal_name
 from bayes_lifetime.storage.statement import witness_rows
 from bayes_lifetime.storage.values import from_json, to_json

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.distributions.base import family_names
+from bayes_lifetime.distributions.family import family_names
 from bayes_lifetime.errors import ModelError, listing, silenced
-from bayes_lifetime.inference.priors import Between, Prior, Statement
 from bayes_lifetime.models.cox import Cox
 from bayes_lifetime.models.parametric import Model
+from bayes_lifetime.posterior.priors import Between, Prior, Statement
 from bayes_lifetime.predictors.design import Design
 from bayes_lifetime.predictors.safe_formula import check_keepable
 from bayes_lifetime.storage.netcdf import Contents

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import bayes_lifetime as bl
 from bayes_lifetime.checks.scores import _refitted
-from bayes_lifetime.inference.stack import arviz
+from bayes_lifetime.sampling.arviz_versions import arviz
 from tests.checks.cases import (
     censored_frame,
     counted_and_repeated,

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp, softmax
 
 import bayes_lifetime as bl
-from bayes_lifetime.inference.efron import tie_rule
-from bayes_lifetime.inference.partial_likelihood import PartialLikelihood
+from bayes_lifetime.likelihood.efron import tie_rule
+from bayes_lifetime.likelihood.partial import PartialLikelihood
 from bayes_lifetime.models import cox_partial
 from bayes_lifetime.nonparametric.risk_sets import RiskSets
 from tests.cox.cases import FRAME, cox

@@ -8,7 +8,7 @@ from scipy import integrate
 
 import bayes_lifetime as bl
 from bayes_lifetime.distributions import changepoint, gamma, gompertz, location_scale
-from bayes_lifetime.distributions.base import find_family
+from bayes_lifetime.distributions.family import find_family
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.incomplete_gamma import log_tails
 from bayes_lifetime.maths.jet import Jet

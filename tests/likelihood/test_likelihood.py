@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 import bayes_lifetime as bl
-from bayes_lifetime.inference.newton import by_differences
 from bayes_lifetime.likelihood.scan import Scan
+from bayes_lifetime.maths.newton import by_differences
 from tests.support import (
     FAMILIES,
     SCHEMES,

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bayes_lifetime.inference.warp import misfit
+from bayes_lifetime.sampling.laplace import misfit
 from benchmarks import calibration, interval_coverage, sweep
 
 pytestmark = pytest.mark.slow

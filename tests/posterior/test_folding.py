@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from bayes_lifetime.inference import folding
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_lifetime as bl
-from bayes_lifetime.inference import folding
-from bayes_lifetime.inference.gradient import log_density
-from bayes_lifetime.inference.mixture import Mixture, fit_mixture
+from bayes_lifetime.sampling.gradient import log_density
+from bayes_lifetime.sampling.mixture import Mixture, fit_mixture
 from tests.support import assert_converged, bundled, mostly_running, quietly, right_censored, simulated_model
 
 Z90 = stats.norm.ppf(0.95)

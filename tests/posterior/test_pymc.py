@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
 import bayes_lifetime as bl
-from bayes_lifetime.inference.gradient import log_density
+from bayes_lifetime.sampling.gradient import log_density
 from tests.support import (
     FAMILIES,
     bundled,

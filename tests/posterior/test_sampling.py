@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_lifetime as bl
-from bayes_lifetime.inference import compiling
+from bayes_lifetime.sampling import compiling
 from tests.support import assert_converged, bundled, quietly, right_censored, simulated_model
 
 METHODS = ["nuts", "importance"]

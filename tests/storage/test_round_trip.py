@@ -12,10 +12,10 @@ import pytest
 import xarray as xr
 
 import bayes_lifetime as bl
-from bayes_lifetime.distributions.base import _FAMILIES, Guess
+from bayes_lifetime.distributions.family import _FAMILIES, Guess
 from bayes_lifetime.distributions.location_scale import LocationScale
-from bayes_lifetime.inference.stack import arviz
-from bayes_lifetime.likelihood.piecewise import PiecewiseRegression
+from bayes_lifetime.likelihood.cox import PiecewiseRegression
+from bayes_lifetime.sampling.arviz_versions import arviz
 from tests.storage.kinds import AT, COMPILED, KINDS, answers, fitted, pumps
 from tests.support import FAMILIES, quietly, simulated_model
 

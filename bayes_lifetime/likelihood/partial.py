@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.efron import tie_rule
+from bayes_lifetime.likelihood.efron import tie_rule
 from bayes_lifetime.nonparametric.risk_sets import RiskSets
 
 TIES = ("efron", "breslow")

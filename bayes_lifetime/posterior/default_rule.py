@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_lifetime.distributions.base import Guess
+from bayes_lifetime.distributions.family import Guess
 from bayes_lifetime.distributions.location_scale import LocationScale
 from bayes_lifetime.distributions.standards import SmallestExtreme
 from bayes_lifetime.likelihood.regression import Regression

@@ -13,15 +13,15 @@ import numpy as np
 from scipy.special import expit
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.coordinates import Coordinates
-from bayes_lifetime.inference.matching import widened
-from bayes_lifetime.inference.target import Target
-from bayes_lifetime.inference.warp import Layer, Warp
 from bayes_lifetime.likelihood.kernel import LocationScaleKernel
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.even_normals import even_normals
 from bayes_lifetime.maths.jet import Jet
 from bayes_lifetime.maths.tabulated import tabulated
+from bayes_lifetime.posterior.default_rule import widened
+from bayes_lifetime.posterior.parametrisation import Coordinates
+from bayes_lifetime.sampling.laplace import Layer, Warp
+from bayes_lifetime.sampling.target import Target
 
 Gradient = Callable[[Floats], tuple[Any, Floats]]
 
@@ -32,7 +32,7 @@ def log_density(target: Target) -> Gradient:
     if kernel is not None:
         likelihood = _through_coordinates(kernel, potentials.coordinates)
     else:
-        from bayes_lifetime.inference.compiling import compiled_potentials
+        from bayes_lifetime.sampling.compiling import compiled_potentials
 
         example = potentials.coordinates.links.natural(target.warp.centre)
         likelihood = _row_by_row(compiled_potentials(potentials, example))

@@ -7,10 +7,10 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import FitError
-from bayes_lifetime.inference.problem import Optimum, Problem, best_of
 from bayes_lifetime.likelihood.regression import THRESHOLD, Regression
 from bayes_lifetime.likelihood.scan import Scan
 from bayes_lifetime.likelihood.structure import Structure
+from bayes_lifetime.posterior.log_posterior import Optimum, Problem, best_of
 
 LEAST_FAILURES = 5
 _JUST_BELOW = 1 - 1e-11

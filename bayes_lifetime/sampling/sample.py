@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_lifetime.inference.covering import MOST_COORDINATES, is_warp_poor
-from bayes_lifetime.inference.folding import Fold
-from bayes_lifetime.inference.gradient import log_density
-from bayes_lifetime.inference.importance import HIGHEST_K, importance_sample
-from bayes_lifetime.inference.nuts import Effort, run_nuts
-from bayes_lifetime.inference.run import LEAST_ESS, Run
-from bayes_lifetime.inference.stack import convergence
-from bayes_lifetime.inference.target import Target
 from bayes_lifetime.progress import progress_bar
+from bayes_lifetime.sampling.adaptation import MOST_COORDINATES, is_warp_poor
+from bayes_lifetime.sampling.arviz_versions import convergence
+from bayes_lifetime.sampling.gradient import log_density
+from bayes_lifetime.sampling.importance import HIGHEST_K, importance_sample
+from bayes_lifetime.sampling.nuts import Effort, run_nuts
+from bayes_lifetime.sampling.run import LEAST_ESS, Run
+from bayes_lifetime.sampling.target import Target
+from bayes_lifetime.sampling.warp_u import Fold
 
 _TUNE = 200
 _ROWS_WORTH_THREADS = 20_000

@@ -8,14 +8,14 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import listing
-from bayes_lifetime.inference.marginals import Marginal
-from bayes_lifetime.inference.newton import Maximum, Objective, maximise
-from bayes_lifetime.inference.plan import Plan
-from bayes_lifetime.inference.prior_density import PriorDensity, prior_density
-from bayes_lifetime.inference.priors import Statement
 from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.likelihood.total import Likelihood
+from bayes_lifetime.maths.newton import Maximum, Objective, maximise
 from bayes_lifetime.maths.terms import Derivatives, Term
+from bayes_lifetime.posterior.joint_prior import Plan
+from bayes_lifetime.posterior.prior_density import PriorDensity, prior_density
+from bayes_lifetime.posterior.priors import Statement
+from bayes_lifetime.posterior.variables import Marginal
 
 _THINNED_ROWS = 20_000
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.problem import Problem
-from bayes_lifetime.inference.summed_out import default_range
+from bayes_lifetime.posterior.changepoint import default_range
+from bayes_lifetime.posterior.log_posterior import Problem
 
 
 def draw_prior(problem: Problem, n: int, rng: np.random.Generator) -> Floats:

@@ -18,7 +18,7 @@ _SWAMPING = (
 )
 
 
-class Law(ABC):
+class Distribution(ABC):
     """A distribution whose parameters are arrays, jets or tensors that broadcast against the times.
 
     The `log_` methods take times inside the support and are written with `ops`. Only the first two
@@ -82,7 +82,9 @@ class Law(ABC):
 
     def _mended(self, mean: Floats, given: Floats) -> Floats:
         """A closed-form mean, by quadrature where it overflowed."""
-        return np.where(np.isnan(mean), Law.mean(self, given), mean) if np.isnan(mean).any() else mean
+        return (
+            np.where(np.isnan(mean), Distribution.mean(self, given), mean) if np.isnan(mean).any() else mean
+        )
 
     def mean(self, given: Floats) -> Floats:
         """The mean age at failure of units that have reached `given`."""
@@ -90,10 +92,10 @@ class Law(ABC):
         return np.asarray(sum(w * self._age_after(so_far, e, given) for e, w in zip(_EXPONENTIALS, _WEIGHTS)))
 
 
-class Delayed(Law):
+class Delayed(Distribution):
     """A law that starts at a threshold: no unit fails before it."""
 
-    def __init__(self, law: Law, threshold: Any) -> None:
+    def __init__(self, law: Distribution, threshold: Any) -> None:
         self.law, self.threshold = law, threshold
 
     def _after(self, function: Any, t: Any, before: float) -> Any:
@@ -122,6 +124,6 @@ class Delayed(Law):
         return self.threshold + self.law.mean(given - self.threshold)
 
 
-def undelayed(law: Law) -> Any:
+def undelayed(law: Distribution) -> Any:
     """The family behind any threshold."""
     return law.law if isinstance(law, Delayed) else law

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.matching import log_peak, peak
-from bayes_lifetime.inference.newton import Objective
-from bayes_lifetime.inference.problem import Optimum, Problem
-from bayes_lifetime.inference.target import curved_columns
-from bayes_lifetime.inference.warp import build_warp
 from bayes_lifetime.likelihood.regression import THRESHOLD
 from bayes_lifetime.maths.even_normals import even_normals
+from bayes_lifetime.maths.newton import Objective
+from bayes_lifetime.posterior.default_rule import log_peak, peak
+from bayes_lifetime.posterior.log_posterior import Optimum, Problem
+from bayes_lifetime.sampling.laplace import build_warp
+from bayes_lifetime.sampling.target import curved_columns
 
 
 def _matched_to_the_test(problem: Problem, key: int) -> Objective:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from bayes_lifetime.arguments import Floats, normal_multiplier
-from bayes_lifetime.distributions.base import Guess
+from bayes_lifetime.distributions.family import Guess
 from bayes_lifetime.errors import ModelError
-from bayes_lifetime.inference.coordinates import Link
-from bayes_lifetime.inference.matching import Peak, log_peak
-from bayes_lifetime.inference.priors import Between, Prior, Statement
 from bayes_lifetime.maths import ops
+from bayes_lifetime.posterior.default_rule import Peak, log_peak
+from bayes_lifetime.posterior.parametrisation import Link
+from bayes_lifetime.posterior.priors import Between, Prior, Statement
 
 _MOST_OUTSIDE = 0.025  # the share of a prior that may lie outside its parameter's range, and is cut off
 

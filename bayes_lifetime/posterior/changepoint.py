@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.breakpoints import allowed_range
-from bayes_lifetime.inference.coordinates import Coordinates
-from bayes_lifetime.inference.marginals import Marginal
-from bayes_lifetime.inference.problem import Problem
 from bayes_lifetime.likelihood.regression import THRESHOLD, Regression
 from bayes_lifetime.likelihood.scan import Scan
 from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.maths import ops
+from bayes_lifetime.optimize.changepoint import allowed_range
+from bayes_lifetime.posterior.log_posterior import Problem
+from bayes_lifetime.posterior.parametrisation import Coordinates
+from bayes_lifetime.posterior.variables import Marginal
 
 NO_CHANGE = 1e200  # where the coordinates hold the change point
 _CELLS = 200

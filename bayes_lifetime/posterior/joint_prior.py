@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.distributions.base import Guess
+from bayes_lifetime.distributions.family import Guess
 from bayes_lifetime.errors import ModelError, listing
-from bayes_lifetime.inference.coordinates import Anchor, Coordinates, Link
-from bayes_lifetime.inference.marginals import Marginal, Peaked
-from bayes_lifetime.inference.matching import Widening, failed_by, peak, widening
-from bayes_lifetime.inference.priors import Statement
 from bayes_lifetime.likelihood.regression import Regression
 from bayes_lifetime.likelihood.structure import Coefficients, Pooled, Single, Structure
+from bayes_lifetime.posterior.default_rule import Widening, failed_by, peak, widening
+from bayes_lifetime.posterior.parametrisation import Anchor, Coordinates, Link
+from bayes_lifetime.posterior.priors import Statement
+from bayes_lifetime.posterior.variables import Marginal, Peaked
 
 
 def life_fraction(name: object) -> float | None:

@@ -9,10 +9,10 @@ import pytensor
 import pytensor.tensor as pt
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.leaves import map_leaves
-from bayes_lifetime.inference.stack import variable_name
-from bayes_lifetime.inference.summed_out import Grid
-from bayes_lifetime.inference.target import Target
+from bayes_lifetime.posterior.changepoint import Grid
+from bayes_lifetime.sampling.arviz_versions import variable_name
+from bayes_lifetime.sampling.leaves import map_leaves
+from bayes_lifetime.sampling.target import Target
 
 WHITENED = "whitened"
 

@@ -7,8 +7,8 @@ by Laplace's method, and the other parameters their mode given that.
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.newton import Maximum, Objective, by_differences, holding, maximise
-from bayes_lifetime.inference.problem import Problem
+from bayes_lifetime.maths.newton import Maximum, Objective, by_differences, holding, maximise
+from bayes_lifetime.posterior.log_posterior import Problem
 
 
 class Conditional:

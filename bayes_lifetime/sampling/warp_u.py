@@ -13,10 +13,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.covering import cover
-from bayes_lifetime.inference.gradient import Gradient
-from bayes_lifetime.inference.mixture import Mixture
-from bayes_lifetime.inference.target import Target
+from bayes_lifetime.sampling.adaptation import cover
+from bayes_lifetime.sampling.gradient import Gradient
+from bayes_lifetime.sampling.mixture import Mixture
+from bayes_lifetime.sampling.target import Target
 
 _CORE_SCALE, _CORE_SHARE = 0.1, 0.005
 _COVERED = 3.0  # the posterior counts as covered up to this many times the mixture's density

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.distributions.law import undelayed
-from bayes_lifetime.inference.breakpoints import BreakpointProfile
-from bayes_lifetime.inference.pooling import pooled_mode
-from bayes_lifetime.inference.problem import Optimum, Problem, best_of
+from bayes_lifetime.distributions.distribution import undelayed
 from bayes_lifetime.likelihood.regression import THRESHOLD, Regression
+from bayes_lifetime.optimize.changepoint import BreakpointProfile
+from bayes_lifetime.optimize.pooling import pooled_mode
+from bayes_lifetime.posterior.log_posterior import Optimum, Problem, best_of
 
 _MOST_ROWS_FOR_ALL_STARTS = 5000
 _NEAREST_GAP = 1e-9
@@ -102,7 +102,9 @@ def _is_spike(problem: Problem, parameters: Floats) -> bool:
     bounds = structure.merged_bounds
     failed = bounds.failed
     with np.errstate(all="ignore"):
-        law = structure.law((structure.to_reported @ parameters)[None], structure.merged_rows.take(failed))
+        law = structure.distribution(
+            (structure.to_reported @ parameters)[None], structure.merged_rows.take(failed)
+        )
         times = bounds.rough_times(True)[failed]
         if structure.threshold:
             times = np.maximum(times - parameters[structure.position(THRESHOLD)], 1e-300)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.distributions.base import Guess
+from bayes_lifetime.distributions.family import Guess
 from bayes_lifetime.distributions.piecewise import OnBaselineClock, Piecewise, piece_of, totals_at_starts
 from bayes_lifetime.errors import DataError, ModelError, free_label, listing
 from bayes_lifetime.likelihood.pieces import Piece
@@ -148,7 +148,7 @@ class PiecewiseRegression(Structure):
             self.design.evaluate(frame)[:, 1:], groups=self._groups_at(frame), strata=self._strata_at(frame)
         )
 
-    def law(self, values: Floats, rows: Rows) -> Piecewise:
+    def distribution(self, values: Floats, rows: Rows) -> Piecewise:
         assert rows.strata is not None
         return Piecewise(
             self._eta(values, rows), values[:, self.hazard_positions], self.piece_starts, rows.strata

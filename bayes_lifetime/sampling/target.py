@@ -7,18 +7,18 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import FitError, ModelError
-from bayes_lifetime.inference.coordinates import Coordinates
-from bayes_lifetime.inference.newton import Objective, by_differences, covariance_root, maximise
-from bayes_lifetime.inference.pooling import marginal_mode, pooling_columns
-from bayes_lifetime.inference.prior_density import PriorDensity
-from bayes_lifetime.inference.problem import Problem
-from bayes_lifetime.inference.search import starts_of
-from bayes_lifetime.inference.summed_out import NO_CHANGE, Grid
-from bayes_lifetime.inference.warp import Warp, build_warp, misfit
 from bayes_lifetime.likelihood.regression import THRESHOLD
 from bayes_lifetime.likelihood.total import Likelihood
 from bayes_lifetime.maths import ops
+from bayes_lifetime.maths.newton import Objective, by_differences, covariance_root, maximise
 from bayes_lifetime.maths.slicing import blocks
+from bayes_lifetime.optimize.pooling import marginal_mode, pooling_columns
+from bayes_lifetime.optimize.search import starts_of
+from bayes_lifetime.posterior.changepoint import NO_CHANGE, Grid
+from bayes_lifetime.posterior.log_posterior import Problem
+from bayes_lifetime.posterior.parametrisation import Coordinates
+from bayes_lifetime.posterior.prior_density import PriorDensity
+from bayes_lifetime.sampling.laplace import Warp, build_warp, misfit
 
 _POOR_FIT = 0.7
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.breakpoints import BreakpointProfile
-from bayes_lifetime.inference.problem import Optimum, Problem
-from bayes_lifetime.inference.profile import profile_drop, profile_limit
-from bayes_lifetime.inference.search import breakpoint_profile, find_optimum
 from bayes_lifetime.likelihood.regression import THRESHOLD, Regression
 from bayes_lifetime.likelihood.structure import Rows
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.terms import Term
+from bayes_lifetime.optimize.changepoint import BreakpointProfile
+from bayes_lifetime.optimize.profile import profile_drop, profile_limit
+from bayes_lifetime.optimize.search import breakpoint_profile, find_optimum
+from bayes_lifetime.posterior.log_posterior import Optimum, Problem
 
 _STIFFNESS = 1000.0  # of the penalty that holds a quantile, relative to the likelihood's own curvature
 

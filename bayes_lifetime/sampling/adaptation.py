@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 from scipy.special import logsumexp, softmax
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.mixture import Mixture, effective_size, fit_mixture
-from bayes_lifetime.inference.target import Target
+from bayes_lifetime.sampling.mixture import Mixture, effective_size, fit_mixture
+from bayes_lifetime.sampling.target import Target
 
 MOST_COORDINATES = 12  # beyond this, a few components cover too little
 _COMPONENTS = 6

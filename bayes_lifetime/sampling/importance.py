@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.covering import MOST_COORDINATES, cover
-from bayes_lifetime.inference.mixture import Mixture, effective_size, with_moments
-from bayes_lifetime.inference.stack import smooth_log_weights
-from bayes_lifetime.inference.target import Target
+from bayes_lifetime.sampling.adaptation import MOST_COORDINATES, cover
+from bayes_lifetime.sampling.arviz_versions import smooth_log_weights
+from bayes_lifetime.sampling.mixture import Mixture, effective_size, with_moments
+from bayes_lifetime.sampling.target import Target
 
 HIGHEST_K = 0.7
 _ROUNDS = 4

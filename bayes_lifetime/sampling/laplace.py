@@ -14,10 +14,10 @@ from scipy.linalg import eigh
 from scipy.special import ndtr
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.newton import Objective, covariance_root
-from bayes_lifetime.inference.pooling import Conditional
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.even_normals import even_normals
+from bayes_lifetime.maths.newton import Objective, covariance_root
+from bayes_lifetime.optimize.pooling import Conditional
 
 _NEARLY_GAUSSIAN = 0.04  # a key whose SD is below this bends nothing
 _DEEPEST = 7.0  # how far the log marginal falls before a walk ends

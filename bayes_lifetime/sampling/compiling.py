@@ -14,8 +14,8 @@ import pytensor
 import pytensor.tensor as pt
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.leaves import map_leaves
-from bayes_lifetime.inference.target import Potentials
+from bayes_lifetime.sampling.leaves import map_leaves
+from bayes_lifetime.sampling.target import Potentials
 
 _compiled: list[tuple[Potentials, Any]] = []
 _lock = threading.Lock()

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from bayes_lifetime.distributions.law import Law
+from bayes_lifetime.distributions.distribution import Distribution
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.errors import ModelError, unknown
 from bayes_lifetime.maths import ops
@@ -38,7 +38,7 @@ class Guess:
     unit: float = 1.0
 
 
-class Family(Law):
+class Family(Distribution):
     """Subclass this to add a family, then pass the class to `register_family`.
 
     Declare `name`, `parameters` and `effect`, and write `log_hazard(t)` and `log_cumulative_hazard(t)`

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.inference.coordinates import Link
-from bayes_lifetime.inference.marginals import normal_log_density
-from bayes_lifetime.inference.matching import widened
-from bayes_lifetime.inference.plan import Plan
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.terms import Derivatives, Linear, Lookup, Term, scalar, total_derivatives
+from bayes_lifetime.posterior.default_rule import widened
+from bayes_lifetime.posterior.joint_prior import Plan
+from bayes_lifetime.posterior.parametrisation import Link
+from bayes_lifetime.posterior.variables import normal_log_density
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Maxima and profiles of a log posterior, or of a likelihood alone."""

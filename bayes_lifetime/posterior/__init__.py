@@ -1,0 +1,1 @@
+"""Priors, transforms and the log posterior."""

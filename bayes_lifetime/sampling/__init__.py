@@ -1,0 +1,1 @@
+"""Draws from a log posterior, and their diagnostics."""

@@ -20,11 +20,13 @@ from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.decisions.acceleration import acceleration_factor
 from bayes_lifetime.decisions.forecast import forecast, rank_by_risk
 from bayes_lifetime.decisions.replacement import replacement
-from bayes_lifetime.distributions.family import Family, Parameter, register_family
+from bayes_lifetime.distributions.family import Family, register_family
+from bayes_lifetime.distributions.parameter import Parameter
 from bayes_lifetime.errors import DataError, DataWarning, FitError, FitWarning, LifetimeError, ModelError
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.maths import ops
 from bayes_lifetime.models.cox import Cox
+from bayes_lifetime.models.logp import logp
 from bayes_lifetime.models.many import fit_groups
 from bayes_lifetime.models.parametric import Model
 from bayes_lifetime.nonparametric.logrank import logrank
@@ -67,6 +69,7 @@ __all__ = [
     "forecast",
     "kaplan_meier",
     "load",
+    "logp",
     "logrank",
     "loo",
     "lrt",

@@ -1,7 +1,7 @@
 """How often 95% intervals miss the truth: Wald, profile and posterior, on simulated tests.
 
-Each test runs until a set age, or until a set failure. Tests with fewer than two failures are drawn again,
-since the classical intervals need two. The family's own parameter takes its three values in turn.
+Tests with fewer than two failures are drawn again, since the classical intervals need two. The family's own
+parameter takes its three values in turn.
 """
 
 import argparse
@@ -22,37 +22,46 @@ TRUTHS = {  # the own parameter's name, and the law at each of its values
     "gamma": ("shape", {k: stats.gamma(k, scale=SCALE) for k in (0.7, 3.0, 20.0)}),
     "gompertz": ("shape", {b: stats.gompertz(np.exp(-b * SCALE), scale=1 / b) for b in (5e-4, 4e-3, 0.012)}),
 }
-PLANS = {3: 30, 5: 30, 10: 30, 30: 60}  # expected failures: units on test
+UNITS = {3: 30, 5: 30, 10: 30, 30: 60}  # by the failures expected
+PLANS = ("age", "failure", "complete", "staggered")
+SLOPES = np.array([0.5, -0.3])  # of the regression, on log life
 METHODS = ("wald", "profile", "posterior")
 FRACTIONS = {"B10": 0.1, "median": 0.5}
 
 
-def simulated_test(failures, law, rng, stops_at_failure):
-    units = PLANS[failures]
+def simulated_test(failures, law, rng, plan, slopes):
+    units = failures if plan == "complete" else UNITS[failures] * (1 + len(slopes))
     while True:
-        lives = law.isf(np.exp(-rng.standard_exponential(units)))
-        end = np.sort(lives)[failures - 1] if stops_at_failure else law.ppf(failures / units)
-        if (lives <= end).sum() >= 2:
-            return bl.Lifetimes({"t": np.minimum(lives, end), "e": lives <= end}, time="t", event="e")
+        x = rng.standard_normal((units, len(slopes)))
+        lives = np.exp(x @ slopes) * law.isf(np.exp(-rng.standard_exponential(units)))
+        end = np.sort(lives)[failures - 1]
+        if plan in ("age", "staggered"):  # the longest watch at which that many are expected to fail
+            shares = rng.random(units) if plan == "staggered" else np.ones(units)
+            ages = np.geomspace(law.ppf(1e-3) / 10, 20 * law.ppf(0.99), 300)[:, None] * shares
+            end = ages[np.searchsorted(law.cdf(ages * np.exp(-x @ slopes)).sum(axis=1), failures)]
+        if (lives <= end).sum() >= 2 + len(slopes):
+            columns = {"t": np.minimum(lives, end), "e": lives <= end} | {f"x{i}": v for i, v in enumerate(x.T)}
+            return bl.Lifetimes(columns, time="t", event="e")
 
 
-def limits(model, own, method, seed):
+def limits(model, own, method, seed, at):
     """Of the own parameter, B10 and the median: three rows of (lower, upper)."""
     fit = model.sample(method="importance", seed=seed) if method == "posterior" else model.mle()
     interval = None if method == "posterior" else method
-    tables = fit.summary(interval=interval).loc[[own]], fit.quantile([0.1, 0.5], interval=interval)
+    tables = fit.summary(interval=interval).loc[[own]], fit.quantile([0.1, 0.5], at, interval=interval)
     return np.vstack([table[["lower", "upper"]] for table in tables])
 
 
-def study(failures, method, repeats, family="weibull", stops_at_failure=False, seed=0):
+def study(failures, method, repeats, family="weibull", plan="age", regression=False, seed=0):
     """Percentages of intervals that lie above the truth and below it, and the median upper/lower."""
     rng, found, truth = np.random.default_rng([seed, failures]), [], []
-    own, laws = TRUTHS[family]
+    (own, laws), slopes = TRUTHS[family], SLOPES[: 2 * regression]
+    formula, at = ("x0 + x1", {"x0": 0, "x1": 0}) if regression else ("1", None)
     for repeat, (value, law) in zip(range(repeats), itertools.cycle(laws.items())):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", bl.FitWarning)  # an open profile limit is counted as it stands
-            model = bl.Model(simulated_test(failures, law, rng, stops_at_failure), family)
-            found.append(limits(model, own, method, repeat))
+            model = bl.Model(simulated_test(failures, law, rng, plan, slopes), family, formula)
+            found.append(limits(model, own, method, repeat, at))
         truth.append([value, *law.ppf(list(FRACTIONS.values()))])
     lower, upper = np.moveaxis(found, 2, 0)
     too_high, too_low = 100 * (lower > truth).mean(axis=0), 100 * (upper < truth).mean(axis=0)
@@ -65,14 +74,17 @@ def study(failures, method, repeats, family="weibull", stops_at_failure=False, s
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=2000, help="halved for the slow profile intervals")
-    parser.add_argument("--failures", type=int, nargs="+", default=list(PLANS), choices=list(PLANS))
+    parser.add_argument("--failures", type=int, nargs="+", default=list(UNITS), choices=list(UNITS))
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
-    parser.add_argument("--family", default="weibull", choices=list(TRUTHS))
-    parser.add_argument("--stop-at-failure", action="store_true")
+    parser.add_argument("--families", nargs="+", default=["weibull"], choices=list(TRUTHS))
+    parser.add_argument("--plans", nargs="+", default=["age"], choices=PLANS)
+    parser.add_argument("--regression", action="store_true", help="with two covariates")
     options = parser.parse_args()
-    repeats = {method: options.repeats // (2 if method == "profile" else 1) for method in options.methods}
-    for failures in options.failures:
-        plan = options.family, options.stop_at_failure
-        table = pd.concat({m: study(failures, m, n, *plan) for m, n in repeats.items()}, axis=1)
-        print(f"\nAbout {failures} failures of {PLANS[failures]} units. Tests: {repeats}")
-        print(table.round(2).to_string(), flush=True)
+    print("Per cent that cover (lie above, lie below), and the median of upper/lower")
+    for family, failures, plan, method in itertools.product(
+        options.families, options.failures, options.plans, options.methods
+    ):
+        repeats = options.repeats // (2 if method == "profile" else 1)
+        table = study(failures, method, repeats, family, plan, options.regression)
+        cells = ("{} {:.1f} ({:.1f}, {:.1f}) ×{:.1f}".format(*row) for row in table.itertuples())
+        print(family, failures, plan, method, *cells, sep=" | ", flush=True)

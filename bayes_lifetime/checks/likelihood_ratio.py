@@ -10,15 +10,15 @@ from bayes_lifetime.arguments import Floats, check_seed, check_whole
 from bayes_lifetime.checks.nesting import Nesting, NotNestedError, nesting
 from bayes_lifetime.checks.same_rows import require_same_rows
 from bayes_lifetime.checks.simulation import as_lifetimes
+from bayes_lifetime.distributions.shifted import THRESHOLD
 from bayes_lifetime.errors import FitError, FitWarning, LifetimeError, ModelError, listing, warn
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.kinds import check_fit
-from bayes_lifetime.likelihood.regression import THRESHOLD
 from bayes_lifetime.likelihood.replicates import Replicator
 from bayes_lifetime.optimize.search import find_optimum
 from bayes_lifetime.parallel import seeded_map
-from bayes_lifetime.posterior.log_posterior import Problem
+from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.results import TestResult, chi_squared_p
 
 _REPLICATES = 199
@@ -90,7 +90,7 @@ def lrt(
             f"The smaller model has {listing(kind.boundaries)} at 0, the edge of its range, so p is from the "
             f"50:50 mixture of chi-squared on {df - 1} and {df} df."
         )
-        if THRESHOLD in kind.boundaries:
+        if THRESHOLD.name in kind.boundaries:
             notes.append(
                 "For a threshold, this p can be much too small in small samples: pass bootstrap=199."
             )
@@ -170,7 +170,7 @@ class Replicate:
 def _with_baseline(fit: CoxFit) -> Floats:
     """A partial likelihood's coefficients, with the smooth piecewise baseline that goes with them."""
     structure = fit.model._structure
-    optimum = find_optimum(Problem(structure, {}, dict(zip(structure.names, fit._estimate))))
+    optimum = find_optimum(LogPosterior(structure, {}, dict(zip(structure.names, fit._estimate))))
     if optimum.failure is not None:
         raise FitError("No baseline hazard could be fitted to simulate from. Leave out bootstrap=.")
     return structure.to_reported @ optimum.parameters

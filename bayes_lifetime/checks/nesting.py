@@ -6,9 +6,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.distributions.parameter import Parameter
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.fits.cox import CoxFit
-from bayes_lifetime.likelihood.regression import THRESHOLD
+from bayes_lifetime.predictors.predictor import ETA
 
 _TOLERANCE = 1e-7
 
@@ -99,98 +100,61 @@ def _of_cox(smaller: CoxFit, larger: CoxFit) -> Nesting:
 
 
 def _of_laws(smaller: Any, larger: Any) -> Nesting:
-    inner, outer = smaller._structure.family, larger._structure.family
+    inner, outer = smaller.model._family, larger.model._family
     if inner is not outer and inner.name not in outer._contains:
         _refuse(f"the {inner.name} family is not a special case of the {outer.name} family")
-    _require_span(_eta(smaller).times(_eta_factor(smaller, outer)), _eta(larger), "formula")
-    held, allowed = _in_terms_of(smaller, outer), _in_terms_of(larger, outer)
-    for name in held:
-        if name == outer._dispersion:
-            _require_span(_log_spread(smaller, held[name]), _log_spread(larger, allowed[name]), repr(name))
-        elif allowed[name] is not None and held[name] != allowed[name] and not _is_void(name, inner, outer):
-            if name == THRESHOLD and not larger.model.threshold:
-                _refuse("the smaller model has a threshold and the larger has none")
-            _refuse(f"the larger model holds {name!r} at {allowed[name]:g}, and the smaller does not")
-
-    freed = [
-        name
-        for name in held
-        if allowed[name] is None and (held[name] is not None or _is_void(name, inner, outer))
-    ]
-    boundaries = tuple(name for name in freed if name in (outer._may_vanish, THRESHOLD) and held[name] == 0)
-    irregular = None
-    if outer._breakpoint in freed:
-        irregular = f"the likelihood jumps in {outer._breakpoint!r}"
-        if inner is not outer:
-            irregular = f"{outer._breakpoint!r} has no meaning under the smaller model"
-    elif outer._may_vanish in freed and _has_constant_hazard(smaller):
-        irregular = f"{outer._may_vanish!r} cannot be told from the rest of a constant hazard"
-    elif len(boundaries) > 1:
-        irregular = "two parameters lie on the edges of their ranges"
-    elif THRESHOLD in freed and not _starts_smoothly(smaller):
-        irregular = "the density starts too abruptly for a threshold to behave like other parameters"
-    return Nesting(boundaries, irregular)
-
-
-def _is_void(name: str, inner: Any, outer: Any) -> bool:
-    """Whether any value of this parameter gives the smaller family."""
-    return inner is not outer and name == outer._breakpoint
+    _require_span(_span(smaller, ETA).times(_eta_factor(smaller, outer)), _span(larger, ETA), "formula")
+    ours, theirs = ({own.name: own for own in f._structure.family.parameters} for f in (smaller, larger))
+    for name, own in ours.items():
+        if name not in theirs and own._may_be_zero and smaller.fixed.get(name) != 0:
+            _refuse(f"the smaller model has a {name} and the larger has none")
+    # One shape can become two.
+    shared = next((own for name, own in ours.items() if name not in theirs and not own._may_be_zero), None)
+    freed, boundaries = [], []
+    for name, own in theirs.items():
+        source = ours.get(name, None if own._may_be_zero or not own._is_smooth else shared)
+        neutral = float(own.positive and not own._may_be_zero)
+        held = neutral if source is None else smaller.fixed.get(source.name)
+        if source is None and not own._is_smooth:  # any value gives the smaller family
+            held = larger.fixed.get(name, held)
+        if name in larger.fixed and held != larger.fixed[name]:
+            _refuse(f"the larger model holds {name!r} at {larger.fixed[name]:g}, and the smaller does not")
+        if held == 0 and own.positive:
+            if name in larger._structure.rows.others:
+                return Nesting(irregular=f"the formula of {name!r} has no meaning where that is 0")
+        else:
+            values = _scalar_span(smaller, own, held) if source is None else _span(smaller, source)
+            _require_span(values, _span(larger, own), repr(name))
+        if held is not None and name not in larger.fixed:
+            freed.append(own)
+            boundaries += [name] * (own._may_be_zero and held == 0)
+    structure = smaller._structure
+    law = structure.distribution(smaller._point[None], structure.rows)
+    reasons = [own._why_irregular(law, structure.scale) for own in freed]
+    reasons += ["two parameters lie on the edges of their ranges"] * (len(boundaries) > 1)
+    return Nesting(tuple(boundaries), next(filter(None, reasons), None))
 
 
-def _in_terms_of(fit: Any, family: Any) -> dict[str, float | None]:
-    """What the fit makes of each of this family's parameters, and of a threshold; None where it is free."""
-    own = {parameter.name: fit.fixed.get(parameter.name) for parameter in fit._structure.family.parameters}
-    names = [parameter.name for parameter in family.parameters]
-    shared = [value for name, value in own.items() if name not in names]  # one shape that becomes two
-    values = {THRESHOLD: fit.fixed.get(THRESHOLD) if fit.model.threshold else 0.0}
-    for parameter in family.parameters:
-        neutral = 1.0 if parameter.positive and parameter.name != family._may_vanish else 0.0
-        values[parameter.name] = own.get(parameter.name, shared[0] if shared else neutral)
-    if fit.model.dispersion is not None and family._dispersion is None:
-        _refuse("the smaller model has a dispersion formula and the larger has none")
-    return values
+def _span(fit: Any, parameter: Parameter) -> _Span:
+    """Of a parameter over the rows, on the scale on which a formula acts."""
+    structure, name = fit._structure, parameter.name
+    if name not in structure.rows.designs:
+        return _scalar_span(fit, parameter, fit.fixed.get(name))
+    names = [structure.names[i] for i in structure.predictors[name].positions]
+    offset = structure.rows.offset if parameter is ETA else None
+    return _Span.of(structure.rows.designs[name], names, fit.fixed, offset)
 
 
-def _eta(fit: Any) -> _Span:
-    structure = fit._structure
-    names = [structure.names[i] for i in structure.coefficients[0].positions]
-    return _Span.of(structure.rows.design, names, fit.fixed, structure.rows.offset)
+def _scalar_span(fit: Any, parameter: Parameter, held: float | None) -> _Span:
+    fixed = {} if held is None else {"": float(parameter._link.of(held))}
+    return _Span.of(np.ones((len(fit._structure.rows), 1)), [""], fixed)
 
 
 def _eta_factor(smaller: Any, outer: Any) -> float | None:
     """What turns the smaller family's η into the larger one's; None if that depends on a free parameter."""
-    inner = smaller._structure.family
+    inner = smaller.model._family
     if inner.effect == outer.effect:
         return 1.0
     values = {parameter.name: smaller.fixed.get(parameter.name, np.nan) for parameter in inner.parameters}
     factor = float(inner(0.0, **values)._log_ratios()[outer.effect])
     return None if np.isnan(factor) else factor
-
-
-def _log_spread(fit: Any, value: float | None) -> _Span:
-    """Of the parameter that can have a dispersion formula; `value` is what it is held at without one."""
-    structure = fit._structure
-    if structure.rows.dispersion is None:
-        held = {} if value is None else {"": float(np.log(value))}
-        return _Span.of(np.ones((len(structure.rows), 1)), [""], held)
-    names = [structure.names[i] for i in structure.coefficients[1].positions]
-    return _Span.of(structure.rows.dispersion, names, fit.fixed)
-
-
-def _law_from_threshold(fit: Any) -> Any:
-    law = fit._structure.distribution(fit._point[None], fit._structure.rows)
-    return law.law if fit.model.threshold else law
-
-
-def _has_constant_hazard(fit: Any) -> bool:
-    law, age = _law_from_threshold(fit), np.float64(fit._structure.scale.typical)
-    return bool(np.allclose(law.log_hazard(age), law.log_hazard(2 * age), rtol=0, atol=1e-12))
-
-
-def _starts_smoothly(fit: Any) -> bool:
-    """Whether the CDF leaves 0 more slowly than age squared, so a threshold has finite information."""
-    law = _law_from_threshold(fit)
-    age = 1e-8 * law.age_at(np.float64(1e-3))
-    with np.errstate(all="ignore"):
-        power = (law.log_cumulative_hazard(2 * age) - law.log_cumulative_hazard(age)) / np.log(2)
-    return not (power <= 2 + 1e-6).any()

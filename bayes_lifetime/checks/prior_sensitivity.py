@@ -4,16 +4,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayes_lifetime.arguments import Floats
 from bayes_lifetime.checks.noted_table import NotedTable, noted
-from bayes_lifetime.errors import listing
+from bayes_lifetime.errors import FitWarning, listing, warn
 from bayes_lifetime.fits.kinds import check_posterior
 from bayes_lifetime.fits.posterior import Posterior
-from bayes_lifetime.posterior.joint_prior import Plan
 
 LARGE_SHIFT = 0.2
 LARGE_SHARE = 0.25
 _PULLED, _PROPPED = "the prior pulls against the data", "the prior supplies much of the information"
+_OTHER_DEFAULTS = (
+    "This fit was saved under default priors that differ from this version's, so only the priors that you "
+    "stated are judged. To judge the defaults too, draw it again with fit.model.sample()."
+)
 
 
 def prior_sensitivity(posterior: Posterior) -> NotedTable:
@@ -26,18 +28,16 @@ def prior_sensitivity(posterior: Posterior) -> NotedTable:
     check_posterior(posterior, "prior_sensitivity")
     from scipy.stats import rankdata
 
-    structure, plan, draws = (
-        posterior._structure,
-        posterior.model._problem.plan,
-        posterior._uncertainty.points,
-    )
-    coordinates, names = plan.coordinates.locate(draws @ structure.to_whitened.T), list(structure.names)
-    if plan.life is not None:
-        draws, names = (
-            np.column_stack([draws, plan.coordinates.links.natural(coordinates)[:, 0]]),
-            [*names, plan.life],
-        )
-    log_prior = _log_prior(plan, coordinates)
+    structure, prior = posterior._structure, posterior.model._log_posterior.prior
+    draws, names = posterior._uncertainty.points, list(structure.names)
+    w = prior.locate(draws @ structure.to_whitened.T)
+    if prior.life is not None:
+        draws, names = np.column_stack([draws, prior.constraints.value(w)[:, 0]]), [*names, prior.life]
+    # On the scale of estimation. The scatter of pooled effects is part of the model, and is left out.
+    is_current, log_prior = posterior._has_current_priors, np.zeros(len(w))
+    for column, variable in enumerate(prior.variables):
+        if is_current or variable.statement is not None:
+            log_prior += variable.log_density(w[:, column])
     log_prior = log_prior - log_prior.mean()
     # Normal scores make the answer the same on any scale, and tame long tails.
     scores = ndtri((rankdata(draws, axis=0) - 0.5) / len(draws))
@@ -62,23 +62,9 @@ def prior_sensitivity(posterior: Posterior) -> NotedTable:
     sensitive = table.index[diagnosis != ""]
     if found and set(sensitive) <= {names[i] for i in structure.pooling_sds}:
         verdict = f"Only {listing(sensitive)} is sensitive to the prior: the data decide the rest."
-    return noted(table, [verdict])
-
-
-def _log_prior(plan: Plan, coordinates: Floats) -> Floats:
-    """On the scale of estimation. The scatter of pooled effects is part of the model, and is left out."""
-    structure = plan.structure
-    change = None if structure.family is None else structure.family._breakpoint
-    # A change point's default prior is flat.
-    flat = None if change is None or change in plan.priors else plan.column[structure.position(change)]
-    total = np.zeros(len(coordinates))
-    if plan.widening is not None:  # those priors are stated in units of σ
-        stretch = plan.widening(
-            plan.coordinates.links.natural(coordinates)[:, [plan.column[plan.widening.position]]]
-        )
-        coordinates = coordinates.copy()
-        coordinates[:, plan.widened] /= stretch
-    for column, marginal in enumerate(plan.marginals):
-        if column != flat:
-            total += marginal.on_own_scale.log_density(coordinates[:, column])
-    return total
+    if is_current:
+        return noted(table, [verdict])
+    warn(_OTHER_DEFAULTS, FitWarning)
+    if not prior.priors:
+        table[["shift", "share"]] = np.nan
+    return noted(table, [verdict, _OTHER_DEFAULTS] if found else [_OTHER_DEFAULTS])

@@ -35,7 +35,7 @@ def residuals(fit: Fit, kind: str = "cox_snell", *, draws: int | None = None) ->
     check_choice("kind of residual", kind, KINDS)
     data = fit.model.data
     index, status = data.index, data.status
-    family = Family if isinstance(fit, CoxFit) else fit.model._structure.family or Family
+    family = Family if isinstance(fit, CoxFit) else fit.model._structure.family
     if not family.positive_times:  # on the whole line, 0 is a bound like any other
         status = np.where((status == "left") & (data.lower == 0), "interval", status)
     if draws is None:

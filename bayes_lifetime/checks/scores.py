@@ -13,7 +13,8 @@ from bayes_lifetime.errors import FitError, FitWarning, ModelError, listing, war
 from bayes_lifetime.fits.kinds import check_posterior
 from bayes_lifetime.fits.posterior import Posterior
 from bayes_lifetime.likelihood.units import Units, untied
-from bayes_lifetime.posterior.log_posterior import Problem
+from bayes_lifetime.posterior.changepoint import smoothed
+from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.printing import Block, Printable
 from bayes_lifetime.progress import progress_bar
 from bayes_lifetime.sampling.arviz_versions import smooth_log_weights
@@ -200,8 +201,8 @@ def _refitted(posterior: Posterior, rows: np.ndarray, seed: int) -> float:
     structure, (chains, draws, size) = posterior._structure, posterior._run.draws.shape
     if structure.data.n_units == 1:
         raise ModelError("There is only one unit, so nothing is left to refit on.")
-    problem = Problem(structure.without_one_of(rows), posterior.model._statements)
-    run = draw_posterior(Target.of(problem), "importance", draws, chains, None, seed, False)
+    without = smoothed(LogPosterior(structure.without_one_of(rows), posterior.model._statements))
+    run = draw_posterior(Target.of(without), "importance", draws, chains, None, seed, False)
     if run.method == "nuts" and not run.convergence[:, 0].max() < 1.05:
         raise FitError(
             f"The refit without {structure.data._table.describe_rows(rows)} did not converge. Give what the "

@@ -15,7 +15,14 @@ from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Fit
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.kinds import check_fit
 
-_SCHOOLS = {"mle": "MLE", "map": "MAP", "nuts": "posterior", "importance": "posterior", "prior": "prior"}
+_SCHOOLS = {
+    "mle": "MLE",
+    "map": "MAP",
+    "nuts": "posterior",
+    "importance": "posterior",
+    "pymc": "posterior",
+    "prior": "prior",
+}
 _FAR = 0.5  # standard errors between two estimates
 _WIDER = 1.5  # the ratio of two intervals' widths
 
@@ -84,7 +91,7 @@ def _same_model(first: Any, second: Any) -> bool:
         return (
             model.family,
             model.threshold,
-            {structure.names[i] for c in structure.coefficients for i in c.positions},
+            {structure.names[i] for each in structure.predictors.values() for i in each.positions},
         )
 
     return statement(first) == statement(second) and same_rows(first.data, second.data)

@@ -15,8 +15,9 @@ from bayes_lifetime.fits.base import Question
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.predictions import DistributionFit
 from bayes_lifetime.likelihood.merging import distinct_rows
-from bayes_lifetime.likelihood.structure import MOST_GROUPS, Rows
+from bayes_lifetime.likelihood.structure import MOST_GROUPS
 from bayes_lifetime.predictors.design import complete_rows
+from bayes_lifetime.predictors.predictor import Rows
 
 NONE_RUNNING = "No unit is still running. Give the units in service, with their present ages, as fleet=."
 _REPRESENTATIVES = 1000

@@ -3,8 +3,8 @@
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.fits.predictions import DistributionFit
 from bayes_lifetime.fits.uncertainty import Draws
-from bayes_lifetime.likelihood.structure import Rows
 from bayes_lifetime.maths.slicing import thinned
+from bayes_lifetime.predictors.predictor import Rows
 
 _MOST_DRAWS = 8000
 

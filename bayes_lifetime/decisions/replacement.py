@@ -105,11 +105,11 @@ def replacement(
             "those, running to failure costs nothing per unit of time in the very long run."
         )
     fit._mind_the_data(np.array([age]), question)
-    if structure.family is None and np.isfinite(age):
+    if structure.last_time < np.inf and np.isfinite(age):
         question.notes.append(
             "The cost of running to failure carries the last piece's hazard on past the last observed time."
         )
-    if np.isfinite(age) and age > structure.scale.largest and structure.family is not None:
+    if np.isfinite(age) and age > structure.scale.largest and structure.last_time == np.inf:
         question.notes.append(
             f"That age lies past the oldest unit seen, {structure.scale.largest:g}, so it rests on the "
             "family's tail."

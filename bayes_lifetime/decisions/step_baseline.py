@@ -8,8 +8,8 @@ from bayes_lifetime.fits.base import Question
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.cox_baseline import unit_curve
 from bayes_lifetime.fits.uncertainty import Draws
-from bayes_lifetime.likelihood.structure import Rows
 from bayes_lifetime.nonparametric.rounding import rounding
+from bayes_lifetime.predictors.predictor import Rows
 
 _MOST_STRETCHES = 500
 _LEAST_DRAWS, _MOST_DRAWS, _MOST_CELLS = 200, 4000, 10_000_000

@@ -1,14 +1,37 @@
 """The Weibull whose shape changes at one age."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.distributions.family import Family, Guess, Parameter, register_family
+from bayes_lifetime.distributions.family import Family, register_family
+from bayes_lifetime.distributions.parameter import DefaultPrior, Parameter
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.incomplete_gamma import log_tails
+
+
+class ChangePoint(Parameter):
+    """An age at which the hazard jumps, and so does the likelihood whenever it passes a failure."""
+
+    _is_smooth = False
+    _why_no_formula = "the likelihood jumps whenever a unit's change point passes its failure"
+
+    def _default_prior(self, scale: TimeScale) -> DefaultPrior:
+        return replace(super()._default_prior(scale), between=scale.inner)
+
+    def _why_irregular(self, smaller: Any, scale: TimeScale) -> str:
+        if any(self.name == parameter.name for parameter in smaller.parameters):
+            return f"the likelihood jumps in {self.name!r}"
+        return f"{self.name!r} has no meaning under the smaller model"
+
+
+class _Shape(Parameter):
+    def _unit(self, scale: TimeScale) -> float:
+        # Steep wear-out needs shapes that a fixed prior would rule out.
+        return max(1.25, 1 / scale.width)
 
 
 @register_family
@@ -24,13 +47,12 @@ class WeibullChangepoint(Family):
 
     name = "weibull_changepoint"
     parameters = (
-        Parameter("shape_before", median=1.25, sd=1.0),
-        Parameter("shape_after", median=1.25, sd=1.0),
-        Parameter("change_point", time_power=1),
+        _Shape("shape_before", sd=1.0),
+        _Shape("shape_after", sd=1.0),
+        ChangePoint("change_point", time_power=1),
     )
     effect = "hazard_ratio"
     _title = "Weibull change-point"
-    _breakpoint = "change_point"
     _contains: ClassVar = {"weibull": "vanishing", "exponential": "vanishing"}
     shape_before: Any
     shape_after: Any
@@ -72,24 +94,10 @@ class WeibullChangepoint(Family):
         return own | {"scale": np.exp(-self.eta / self.shape_before)}
 
     @classmethod
-    def _guesses(cls, scale: TimeScale) -> dict[str, Guess]:
-        # Steep wear-out needs shapes that a fixed prior would rule out, so both follow the data's width.
-        shape = Guess(max(1.25, 1 / scale.width), 1.0)
-        return super()._guesses(scale) | {"shape_before": shape, "shape_after": shape}
-
-    @classmethod
     def _starts(cls, scale: TimeScale) -> list[dict[str, float]]:
         return [
             {"shape_before": 1 / scale.width, "shape_after": 1 / scale.width, "change_point": scale.typical}
         ]
-
-    @classmethod
-    def _level(cls, scale: TimeScale) -> tuple[str, Guess]:
-        centre = min(scale.log_hazard + np.log(scale.late), 1.0)
-        return f"cumulative hazard at {scale.late:.4g}", Guess(centre, 4.0)
-
-    def _eta_minus_level(self, constant: Any) -> Any:
-        return -self.log_cumulative_hazard(constant)
 
     def _scan(self, t: Any, failures: Any, exits: Any, n_before: Any, largest: Any) -> tuple[Any, Any]:
         """Σ failures·log h(t) and Σ exits·H(t), for a whole vector of change points in O(rows + points).

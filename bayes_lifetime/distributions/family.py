@@ -1,41 +1,17 @@
 """What a family declares, and the register of families."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from bayes_lifetime.distributions.distribution import Distribution
+from bayes_lifetime.distributions.parameter import Parameter
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.errors import ModelError, unknown
 from bayes_lifetime.maths import ops
 
-
-@dataclass(frozen=True)
-class Parameter:
-    """A family's parameter besides η.
-
-    Attributes:
-        positive: Whether it is estimated on the log scale. Otherwise it takes any sign.
-        time_power: Its unit: 1 for a time, -1 for a rate, 0 for a pure number.
-        median: Of its default prior, in units of the data's own time scale.
-        sd: Of its default prior: of its log if it is positive.
-    """
-
-    name: str
-    positive: bool = True
-    time_power: int = 0
-    median: float = 1.0
-    sd: float = 1.5
-
-
-@dataclass(frozen=True)
-class Guess:
-    """A default prior: normal about `centre` with SD `sd·unit`, or for a positive quantity lognormal."""
-
-    centre: float
-    sd: float
-    unit: float = 1.0
+_NEWTON_STEPS = 4
 
 
 class Family(Distribution):
@@ -54,10 +30,7 @@ class Family(Distribution):
 
     # The rest is how the built-in families tell the engine about themselves.
     _title: ClassVar[str | None] = None
-    _dispersion: ClassVar[str | None] = None  # the parameter that can have a formula
-    _may_vanish: ClassVar[str | None] = None  # a positive parameter whose maximum can lie at 0
-    _breakpoint: ClassVar[str | None] = None  # a parameter in which the likelihood jumps
-    _growth: ClassVar[str | None] = None  # a parameter that is the slope of the log hazard on age
+    _dispersion: ClassVar[str | None] = None  # the parameter that dispersion= gives a formula
     _contains: ClassVar[dict[str, str]] = {}  # special cases, each "interior", "boundary" or "vanishing"
     _ratio_caveat: ClassVar[str | None] = None  # where exp(coefficient) is not quite what `effect` says
 
@@ -75,56 +48,48 @@ class Family(Distribution):
         return {self.effect: 1.0} if self.effect else {}
 
     @classmethod
-    def _guesses(cls, scale: TimeScale) -> dict[str, Guess]:
-        guesses = {}
-        for parameter in cls.parameters:
-            unit = (scale.typical if parameter.positive else scale.spread) ** parameter.time_power
-            centre = parameter.median * unit if parameter.positive else 0.0
-            guesses[parameter.name] = Guess(centre, parameter.sd, 1.0 if parameter.positive else unit)
-        return guesses
-
-    @classmethod
     def _starts(cls, scale: TimeScale) -> list[dict[str, float]]:
-        """Values to start searches from. The first is the best guess."""
-        return [{name: guess.centre for name, guess in cls._guesses(scale).items()}]
-
-    def _is_spike(self, failure_times: Any, count: Any) -> bool:
-        """Whether these values only fit a single failure, however high their likelihood."""
-        return False
-
-    # The engine moves a `level` in place of the Intercept: a quantity inside the data's range, which
-    # neither the unit of time nor the other parameters drag about. These run on a law with η = 0.
+        """Values to start searches from, the most promising first."""
+        return [{parameter.name: parameter._default_prior(scale).median for parameter in cls.parameters}]
 
     @classmethod
-    def _level(cls, scale: TimeScale) -> tuple[str, Guess]:
-        """What exp(level) is, in words, and the level's default prior."""
-        if cls.effect == "hazard_ratio":
-            return f"hazard at {scale.late:.4g}", Guess(scale.log_hazard, 4.0)
-        return "scale", Guess(np.log(scale.typical), 5.0 * max(1.0, scale.width))
+    def _origin(cls, parameters: Mapping[str, Any]) -> Any:
+        """The age at which the family's clock starts."""
+        return 0.0
 
     @classmethod
-    def _level_constant(cls, scale: TimeScale) -> Any:
-        return scale.late
+    def _acted_on(cls, age: Any, parameters: dict[str, Any]) -> tuple[type["Family"], Any, dict[str, Any]]:
+        """The part of the hazard that η moves: its family, that age on its clock, and its parameters."""
+        return cls, age, parameters
 
-    def _eta_minus_level(self, constant: Any) -> Any:
-        return -self.log_hazard(constant) if self.effect == "hazard_ratio" else 0.0
-
-    def _eta_for_residual(self, residual: Any, age: Any) -> Any:
-        """The η at which that age has this standardised residual: for hazard ratios, the log of H."""
-        return residual - self.log_cumulative_hazard(age)
+    @classmethod
+    def _has_exact_lives(cls) -> bool:
+        """Whether `_eta_for_life` is exact."""
+        return cls.effect == "hazard_ratio" or is_built_in(cls)
 
     @classmethod
     def _life_constants(cls, log_total: float) -> Any:
         """Whatever `_eta_for_life` needs to know about a quantile, given its log cumulative hazard."""
-        if cls.effect != "hazard_ratio":
-            raise ModelError(
-                f"The {cls.name} family takes no prior on a life quantile. Put it on the Intercept."
-            )
         return log_total
 
     def _eta_for_life(self, life: Any, constants: Any) -> Any:
-        """The η at which that quantile is `life`."""
-        return constants - self.log_cumulative_hazard(life)
+        """On a distribution with η = 0: the η at which that quantile is `life`."""
+        if self.effect == "hazard_ratio":
+            return constants - self.log_cumulative_hazard(life)
+        if not self.positive_times:
+            return life
+        log_time: Any = np.float64(0)
+        # Newton's method on log H against log time. The limits hold where H levels off short of the target.
+        for _ in range(_NEWTON_STEPS * (self.effect == "time_ratio")):
+            log_total = self.log_cumulative_hazard(time := ops.exp(log_time))
+            log_slope = ops.maximum(self.log_hazard(time) + log_time - log_total, -7.0)
+            step = ops.minimum((constants - log_total) * ops.exp(-log_slope), 2.0)
+            log_time = ops.maximum(log_time + step, -300.0)
+        return ops.log(life) - log_time
+
+    def _is_spike(self, failure_times: Any, count: Any) -> bool:
+        """Whether these values only fit a single failure, however high their likelihood."""
+        return False
 
     @staticmethod
     def _probability_scale(log_total: Any) -> Any:
@@ -152,6 +117,8 @@ def register_family(family: _F) -> _F:
     ):
         raise ModelError('A family needs a name, and an effect of "time_ratio" or "hazard_ratio".')
     for parameter in family.parameters:
+        if parameter.positive and not parameter.median > 0:
+            raise ModelError(f"{parameter.name!r} is positive, so its median must be. Or say positive=False.")
         if parameter.name in _RESERVED or hasattr(Family, parameter.name):
             raise ModelError(f"The parameter name {parameter.name!r} is taken. Choose another.")
     if family.name == "cox" or is_built_in(_FAMILIES.get(family.name)):

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.distributions.family import Family, Guess, Parameter, log_positive, register_family
+from bayes_lifetime.distributions.family import Family, log_positive, register_family
+from bayes_lifetime.distributions.parameter import Parameter
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.incomplete_gamma import log_tails
-from bayes_lifetime.maths.roots import bisect
 
 # The quantile has no differentiable closed form, so it is interpolated at Chebyshev points in log shape.
 _ANGLES = np.pi * (np.arange(128) + 0.5) / 128
@@ -51,13 +51,7 @@ class Gamma(Family):
     def inverse_cumulative_hazard(self, total: Floats) -> Floats:
         if np.any((total > 690) & np.isfinite(total)):  # the survival underflows
             return super().inverse_cumulative_hazard(total)
-        shape, total = np.broadcast_arrays(self.shape, total)
-        x, early = np.empty(total.shape), total < 0.7
-        x[early] = special.gammaincinv(shape[early], -np.expm1(-total[early]))
-        x[~early] = special.gammainccinv(shape[~early], np.exp(-total[~early]))
-        # With a tiny shape x underflows, while the age need not. There, P = x^shape/Γ(shape + 1).
-        log_tiny = (ops.log_failed(np.log(total)) + ops.gammaln(shape + 1)) / shape
-        return np.exp(self.eta + np.where(x < 1e-100, log_tiny, np.log(x)))
+        return np.exp(self.eta + _log_quantile(self.shape, total))
 
     def mean(self, given: Floats) -> Floats:
         longer = Gamma(self.eta, shape=self.shape + 1)
@@ -69,17 +63,10 @@ class Gamma(Family):
         return [{"shape": max(1 / scale.width**2, 1 / scale.width)}, {"shape": 1.0}]
 
     @classmethod
-    def _level(cls, scale: TimeScale) -> tuple[str, Guess]:
-        return "mean life", super()._level(scale)[1]
-
-    def _eta_minus_level(self, constant: Any) -> Any:
-        return -ops.log(self.shape)
-
-    @classmethod
     def _life_constants(cls, log_total: float) -> Floats:
-        shape, edge = np.exp(_LOG_SHAPES), np.ones(len(_LOG_SHAPES))
-        log_failed = ops.log_failed(log_total)
-        log_x = bisect(lambda log_x: log_tails(shape, log_x)[0], log_failed * edge, -1e5 * edge, 20 * edge)
+        shape = np.exp(_LOG_SHAPES)
+        with np.errstate(divide="ignore"):
+            log_x = _log_quantile(shape, np.exp(log_total))
         return log_x * shape / (shape + 1)  # tames the growth as the shape nears 0
 
     def _eta_for_life(self, life: Any, constants: Any) -> Any:
@@ -87,3 +74,14 @@ class Gamma(Family):
         weights = _BARYCENTRIC / (ops.with_last_axis(log_shape) - _LOG_SHAPES)
         tamed = (weights * constants).sum(axis=-1) / weights.sum(axis=-1)
         return log_positive(life) - tamed * (1 + 1 / self.shape)
+
+
+def _log_quantile(shape: Any, total: Any) -> Floats:
+    """Of G, at this cumulative hazard."""
+    shape, total = np.broadcast_arrays(shape, total)
+    x, early = np.empty(total.shape), total < 0.7
+    x[early] = special.gammaincinv(shape[early], -np.expm1(-total[early]))
+    x[~early] = special.gammainccinv(shape[~early], np.exp(-total[~early]))
+    # With a tiny shape x underflows, while its log need not. There, P = x^shape/Γ(shape + 1).
+    log_tiny = (ops.log_failed(np.log(total)) + ops.gammaln(shape + 1)) / shape
+    return np.where(x < 1e-100, log_tiny, np.log(x))

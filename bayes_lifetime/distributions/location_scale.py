@@ -7,7 +7,8 @@ from scipy import special
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.distributions import standards
-from bayes_lifetime.distributions.family import Family, Guess, Parameter, log_positive, register_family
+from bayes_lifetime.distributions.family import Family, log_positive, register_family
+from bayes_lifetime.distributions.parameter import Parameter, Width
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.maths import ops
 
@@ -61,31 +62,11 @@ class LocationScale(Family):
         ]
 
     @classmethod
-    def _guesses(cls, scale: TimeScale) -> dict[str, Guess]:
-        return super()._guesses(scale) if cls.positive_times else {"sigma": Guess(scale.width, 2.0)}
-
-    @classmethod
-    def _level(cls, scale: TimeScale) -> tuple[str, Guess]:
-        percent = -100 * np.expm1(-np.exp(scale.log_cumulative_hazard))
-        guess = super()._level(scale)[1] if cls.positive_times else Guess(scale.typical, 20.0, scale.width)
-        return f"B{percent:.2g} life", guess
-
-    @classmethod
-    def _level_constant(cls, scale: TimeScale) -> float:
-        return cls._life_constants(scale.log_cumulative_hazard)
-
-    def _eta_minus_level(self, constant: Any) -> Any:
-        return -constant * self.sigma
-
-    def _eta_for_residual(self, residual: Any, age: Any) -> Any:
-        return self._response(age) + self._eta_minus_level(residual)
-
-    @classmethod
     def _life_constants(cls, log_total: float) -> float:
         return float(cls.standard.quantile(log_total))
 
     def _eta_for_life(self, life: Any, constants: Any) -> Any:
-        return (log_positive(life) if self.positive_times else life) + self._eta_minus_level(constants)
+        return (log_positive(life) if self.positive_times else life) - constants * self.sigma
 
     @classmethod
     def _probability_scale(cls, log_total: Any) -> Any:
@@ -185,6 +166,7 @@ class Loglogistic(LocationScale):
 class WholeLine(LocationScale):
     positive_times = False
     effect = None
+    parameters = (Width("sigma", time_power=1, sd=2.0),)
 
 
 @register_family

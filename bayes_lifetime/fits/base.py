@@ -69,7 +69,7 @@ class Fit(Printable, ABC):
 
     Attributes:
         model: The model that was fitted.
-        method: "mle", "map", "nuts", "importance" or "prior".
+        method: "mle", "map", "nuts", "importance", "pymc" or "prior".
         warnings: Everything that was said about the data and the fit.
     """
 
@@ -213,6 +213,7 @@ class Fit(Printable, ABC):
             "map": "posterior mode",
             "nuts": "posterior by NUTS",
             "importance": "posterior by importance sampling",
+            "pymc": "posterior by PyMC",
             "prior": "draws from the prior",
         }
         return f"{self.model._title}: {how[self.method]}"

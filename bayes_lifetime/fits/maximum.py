@@ -15,11 +15,12 @@ from bayes_lifetime.fits.classical import ClassicalFit
 from bayes_lifetime.fits.predictions import DistributionFit, prior_block
 from bayes_lifetime.fits.uncertainty import Draws, Wald
 from bayes_lifetime.maths.roots import invert_increasing
+from bayes_lifetime.optimize.maximum import Optimum
 from bayes_lifetime.optimize.profile import profile_drop, profile_limit
 from bayes_lifetime.optimize.refits import Profiles
-from bayes_lifetime.posterior.log_posterior import Optimum, Problem
+from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.printing import Block
-from bayes_lifetime.sampling.confidence import sampling_distribution
+from bayes_lifetime.sampling.confidence import confidence_draws
 
 
 class MaximumFit(DistributionFit, ClassicalFit):
@@ -68,7 +69,9 @@ class MaximumFit(DistributionFit, ClassicalFit):
     @cached_property
     def _profiles(self) -> Profiles:
         structure = self._structure
-        problem = Problem(structure, self.model._statements if self.method == "map" else None, self._fixed)
+        maximised = LogPosterior(
+            structure, self.model._statements if self.method == "map" else None, self._fixed
+        )
         held = {name: float(self._estimate[structure.position(name)]) for name in self._held}
         best = Optimum(
             structure.to_whitened @ self._estimate,
@@ -77,18 +80,16 @@ class MaximumFit(DistributionFit, ClassicalFit):
             held,
         )
         if self.method == "map":
-            at_mode = replace(problem, fixed=self._fixed | held)
-            value = self.log_likelihood + at_mode.prior.value(
-                at_mode.plan.coordinates.locate(best.parameters)
-            )
+            at_mode = replace(maximised, fixed=self._fixed | held)
+            value = self.log_likelihood + at_mode.prior.value(at_mode.prior.locate(best.parameters))
             best = replace(
-                best, value=value + sum(problem.log_prior_of(n, np.array([v]))[0] for n, v in held.items())
+                best, value=value + sum(maximised.log_prior_of(n, np.array([v]))[0] for n, v in held.items())
             )
-        return Profiles(problem, best)
+        return Profiles(maximised, best)
 
     @cached_property
     def _sampled(self) -> Draws:
-        return Draws(sampling_distribution(self._profiles.problem, self._profiles.best))
+        return Draws(confidence_draws(self._profiles.posterior, self._profiles.best))
 
     def _plausible(self) -> Draws:
         return self._sampled
@@ -127,10 +128,8 @@ class MaximumFit(DistributionFit, ClassicalFit):
         )
 
     def _profile_grid(self, name: str) -> Floats:
-        family = self._structure.family
-        if family is not None and name == family._breakpoint:
-            points, estimate = self._profiles.breakpoints.points, self._estimate[self._names.index(name)]
-            return np.unique(np.append(points[:: 1 + len(points) // 300], estimate))
+        if (grid := self._profiles.special_grid(name)) is not None:
+            return grid
         grid = super()._profile_grid(name)
         return grid[grid < self._ceilings[self._names.index(name)]]
 
@@ -206,11 +205,11 @@ class MaximumFit(DistributionFit, ClassicalFit):
             lines = [
                 "Errors and intervals are Laplace's; the scores are the likelihood's at the posterior mode."
             ]
-        family = self._structure.family
-        if family is not None and family._breakpoint in self._held:
-            lines.append(
-                f"The interval of {family._breakpoint} comes from its profile. The other errors, and "
-                "predictions, treat it as known; sample() does not."
-            )
+        lines += [
+            f"The interval of {own.name} comes from its profile. The other errors, and predictions, treat it "
+            "as known; sample() does not."
+            for own in self._structure.family.parameters
+            if own.name in self._held and not own._is_smooth
+        ]
         blocks = [self._brief(self._table_block(lines))]
         return blocks if self._priors is None else [*blocks, prior_block(self._priors)]

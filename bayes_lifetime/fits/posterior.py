@@ -18,7 +18,7 @@ _HEADINGS = ["Median", "SD", "Lower 95%", "Upper 95%", "R-hat", "Bulk ESS", "Tai
 
 
 class Posterior(DistributionFit):
-    """Draws of the parameters, from `sample` or `sample_prior`.
+    """Draws of the parameters, from `sample`, `from_trace` or `sample_prior`.
 
     Attributes:
         seed: Repeats the draws.
@@ -40,7 +40,14 @@ class Posterior(DistributionFit):
     @property
     def diagnostics(self) -> dict[str, float]:
         """Numbers about the run: `divergences` and the sampler's settings, or `pareto_k` and `ess`."""
-        return ({"divergences": self._run.divergences} if self.method == "nuts" else {}) | self._run.details
+        run = self._run
+        return ({"divergences": run.divergences} if "diverging" in run.statistics else {}) | run.details
+
+    @property
+    def _has_current_priors(self) -> bool:
+        """False for a fit that was saved under other defaults."""
+        ours, today = self._priors, self.model._prior_table
+        return list(ours["prior"]) == list(today["prior"])
 
     @cached_property
     def idata(self) -> Any:
@@ -75,14 +82,13 @@ class Posterior(DistributionFit):
     def _result_blocks(self) -> list[Block]:
         run, (chains, draws, _) = self._run, self._run.draws.shape
         line = f"{chains * draws:,} draws; seed {run.seed}."
-        if self.method == "nuts":
+        if run.has_chains:
             verdict = (
                 "see the warnings" if run.complaints(self._structure.names) else "R-hat and ESS are in order"
             )
-            line = (
-                f"{chains} chains of {draws:,} draws; seed {run.seed}. {run.divergences:,} divergences; "
-                f"{verdict}."
-            )
+            seed = f"; seed {run.seed}" * (self.method == "nuts" or run.seed != 0)
+            divergences = f"{run.divergences:,} divergences; " * ("diverging" in run.statistics)
+            line = f"{chains} chains of {draws:,} draws{seed}. {divergences}{verdict}."
         elif self.method == "importance":
             line += (
                 f" Pareto k = {run.details['pareto_k']:.2f}; effective sample size {run.details['ess']:.0f}."

@@ -9,13 +9,11 @@ import pandas as pd
 from scipy.special import ndtr
 
 from bayes_lifetime.arguments import Floats, check_choice, check_level
-from bayes_lifetime.distributions.distribution import Delayed, Distribution, undelayed
-from bayes_lifetime.distributions.family import Family
-from bayes_lifetime.errors import FitWarning, ModelError, free_label, listing, warn
+from bayes_lifetime.distributions.distribution import Distribution
+from bayes_lifetime.errors import FitWarning, ModelError, listing, warn
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Estimates, Fit, Question
 from bayes_lifetime.fits.uncertainty import Draws, Transform, Wald, same
-from bayes_lifetime.likelihood.cox import PiecewiseRegression
-from bayes_lifetime.likelihood.structure import NEW_GROUP, Rows, Structure
+from bayes_lifetime.likelihood.structure import NEW_GROUP, Structure
 from bayes_lifetime.maths.roots import invert_increasing
 from bayes_lifetime.maths.slicing import blocks
 from bayes_lifetime.predictors.covariates import Covariates
@@ -94,7 +92,7 @@ class DistributionFit(Fit):
         return Estimates(*(np.concatenate(column).reshape(shape) for column in zip(*parts)))
 
     def _curve(self, kind: str, times: Floats, question: Question) -> Estimates:
-        family = self._structure.family or Family
+        family = self._structure.family
         self._mind_the_data(times, question)
 
         def summary(uncertainty: Any, law: Distribution, t: Floats, given: Floats) -> Estimates:
@@ -145,12 +143,11 @@ class DistributionFit(Fit):
         result = self._ages(np.zeros(1), question, lambda law, _, given: law.mean(given), self._intervals[0])
         if isinstance(self._uncertainty, Wald):
             result.lower[np.isinf(result.estimate)] = np.nan
-        if isinstance(self._structure, PiecewiseRegression):
-            left = self._curve("survival", np.array([self._structure.last_time]), question).estimate.max()
-            if left > 0.01:
-                self._mind_the_data(np.array([np.inf]), question)
-            return result
-        return self._explained(result, "mean", question)
+        if (last := self._structure.last_time) == np.inf:
+            return self._explained(result, "mean", question)
+        if self._curve("survival", np.array([last]), question).estimate.max() > 0.01:
+            self._mind_the_data(np.array([np.inf]), question)
+        return result
 
     def _predict(self, question: Question) -> Estimates:
         """`se` is half the central 68% interval, since the SD of a predicted life need not exist."""
@@ -181,13 +178,8 @@ class DistributionFit(Fit):
         return result
 
     def _mind_the_data(self, times: Floats, question: Question) -> None:
-        structure = self._structure
-        if isinstance(structure, PiecewiseRegression) and (times > structure.last_time).any():
-            question.caution(
-                f"The prediction reaches past the last observed time, {structure.last_time:g}. A Cox "
-                "baseline says nothing there: the last piece's hazard is simply carried on. A parametric "
-                "family extrapolates better."
-            )
+        if caution := self._structure.caution_at(times):
+            question.caution(caution)
 
     def parameters(self, at: Any = None, *, level: float = 0.95) -> pd.DataFrame:
         question, structure = self._question(at, None, level), self._structure
@@ -195,11 +187,8 @@ class DistributionFit(Fit):
         uncertainty = self._uncertainty.with_normals(structure.n_new_groups(rows))
         points = uncertainty.points
         with np.errstate(all="ignore"):
-            everyday = self._everyday(points, rows)
-            signed = {
-                "location",
-                *(n for n, positive in zip(structure.names, structure.positive) if not positive),
-            }
+            everyday = structure.distribution(points, rows)._everyday()
+            signed = {"location", *(own.name for own in structure.family.parameters if not own.positive)}
             parts = [
                 uncertainty.summarise(
                     x + np.zeros((len(points), len(rows))),
@@ -218,19 +207,11 @@ class DistributionFit(Fit):
         """A chance to treat parameters without a Wald error as `summary` does."""
         return result
 
-    def _everyday(self, points: Floats, rows: Rows) -> dict[str, Any]:
-        if self._structure.family is None:
-            return {"relative_hazard": np.exp(self._structure._eta(points, rows))}
-        law = self._structure.distribution(points, rows)
-        return undelayed(law)._everyday() | ({"threshold": law.threshold} if isinstance(law, Delayed) else {})
-
     def effects(self, kind: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
         structure, points = self._structure, self._uncertainty.points
-        factors: dict[str, Any] = {"hazard_ratio": 1.0}
-        if structure.family is not None:
-            factors = undelayed(structure.distribution(points, structure.rows.take([0])))._log_ratios()
-            if structure.rows.dispersion is not None and len(structure.coefficients[1].positions) > 1:
-                factors = {k: v for k, v in factors.items() if k == structure.family.effect}
+        factors = structure.distribution(points, structure.rows.take([0]))._log_ratios()
+        if any(design.shape[1] > 1 or np.ptp(design) for design in structure.rows.others.values()):
+            factors = {name: factor for name, factor in factors.items() if name == structure.family.effect}
         if kind is not None:
             check_choice("kind of effect", kind, ("time_ratio", "hazard_ratio"))
         kind = kind or next(iter(factors), None)
@@ -244,14 +225,14 @@ class DistributionFit(Fit):
                 f"In this {self.model._title}, a coefficient is no constant "
                 f"{(kind or 'ratio').replace('_', ' ')}. {instead}"
             )
-        positions = [i for i in structure.coefficients[0].positions if structure.names[i] != INTERCEPT]
+        positions = [i for i in structure.eta.positions if structure.names[i] != INTERCEPT]
         with np.errstate(all="ignore"):
             result = self._uncertainty.summarise(
                 points[:, positions] * factors[kind], check_level(level), np.exp
             )
         index = pd.Index([structure.names[i] for i in positions], name="parameter")
         table = pd.DataFrame({"kind": kind} | dict(zip(ESTIMATE_COLUMNS, result)), index=index)
-        if positions and structure.family is not None and structure.family._ratio_caveat:
+        if positions and structure.family._ratio_caveat:
             table.attrs["notes"] = [structure.family._ratio_caveat]
             warn(structure.family._ratio_caveat, FitWarning)
         return table
@@ -267,21 +248,8 @@ class DistributionFit(Fit):
     def baseline(self, kind: str = "breslow") -> pd.DataFrame:
         """Of a Cox model, at covariates zero, where each piece ends. It has no steps, so both kinds agree."""
         structure = self._structure
-        if not isinstance(structure, PiecewiseRegression):
-            raise ModelError(
-                "baseline() belongs to Cox fits. Use survival() or cumulative_hazard() with at=."
-            )
+        table, rows = structure.baseline()
         check_choice("kind of baseline", kind, ("breslow", "product"))
-        times, levels = np.append(structure.piece_starts[1:], structure.last_time), structure.strata_levels
-        strata = np.repeat(np.arange(len(structure.hazard_positions)), len(times))
-        rows = Rows(np.zeros((len(strata), structure.rows.design.shape[1])), strata=strata)
-        table = (
-            pd.DataFrame(index=range(len(strata))) if levels is None else levels[strata].to_frame(index=False)
-        )
-        table = table.rename(
-            columns=lambda name: free_label(name, ("time", "cumulative_hazard", "survival"), table)
-        )
-        table["time"] = np.tile(times, len(strata) // len(times))
         with np.errstate(all="ignore"):
             totals = structure.distribution(self._uncertainty.points, rows).accumulated(
                 0.0, table["time"].to_numpy()
@@ -304,6 +272,6 @@ def _log_hazard(law: Distribution, t: Floats) -> Floats:
 def prior_block(table: pd.DataFrame) -> Block:
     lines = []
     for name, words, lower, upper, source in table.itertuples():
-        limits = "" if np.isnan(lower) else f"; 95% from {lower:.3g} to {upper:.3g}"
+        limits = "" if np.isnan(lower) or "95% sure" in words else f"; 95% from {lower:.3g} to {upper:.3g}"
         lines.append(f"{name} ({source}): {words}{limits}")
     return Block("Priors", lines=lines)

@@ -10,21 +10,29 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.distributions.family import Guess
-from bayes_lifetime.distributions.piecewise import OnBaselineClock, Piecewise, piece_of, totals_at_starts
+from bayes_lifetime.distributions.parameter import Parameter
+from bayes_lifetime.distributions.piecewise import (
+    OnBaselineClock,
+    Piecewise,
+    Watch,
+    piece_of,
+    totals_at_starts,
+)
 from bayes_lifetime.errors import DataError, ModelError, free_label, listing
 from bayes_lifetime.likelihood.pieces import Piece
-from bayes_lifetime.likelihood.structure import GROUP_SD, Coefficients, Pooled, Rows, Single, Structure
+from bayes_lifetime.likelihood.structure import GROUP_SD, Pooled, Structure
 from bayes_lifetime.likelihood.total import Likelihood, make_terms
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.terms import Derivatives, Linear, Lookup
 from bayes_lifetime.predictors.basis import Basis, whiten
 from bayes_lifetime.predictors.covariates import Covariates
 from bayes_lifetime.predictors.design import Design
+from bayes_lifetime.predictors.predictor import ETA, Predictor, Rows
 
 SMOOTHING_SD = "smoothing_sd"
 _MOST_DEFAULT_PIECES = 30
 _MOST_HAZARDS = 2000
+_FEW_FAILURES = 5
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,8 @@ class Baseline:
 class PiecewiseRegression(Structure):
     """The reported log hazards are at covariates zero; the whitened ones are at the covariates' means."""
 
+    family = OnBaselineClock
+
     def __init__(
         self,
         data: Lifetimes,
@@ -72,25 +82,48 @@ class PiecewiseRegression(Structure):
         self._merge(
             Rows(design.matrix[:, 1:], groups=self._read_groups(), strata=self._strata_at(data._table.frame))
         )
+        bounds = self.merged_bounds
+        # An upper bound by which the unit was certain to have failed says only that it was still running.
+        self._failed = self.pilot.failures > 1e-6 * bounds.count
+        self.last_time = float(np.append(bounds.upper[self._failed], self.pilot.last).max())
         cuts = self._default_cuts() if cuts is None else cuts
-        finite = np.concatenate([self.bounds.lower, self.bounds.upper[self.bounds.failed]])
-        self.last_time = float(finite.max())
         self.piece_starts = np.append(0.0, cuts[cuts < self.last_time])
         self._lay_out()
 
     def _default_cuts(self) -> Floats:
-        bounds = self.merged_bounds.take(self.merged_bounds.failed)
+        bounds = self.merged_bounds.take(self._failed)
         if not len(bounds.count):
             return np.empty(0)
         n_strata = 1 if self.strata_levels is None else len(self.strata_levels)
         n_pieces = int(min(np.ceil(1.5 * np.sqrt(bounds.count.sum() / n_strata)), _MOST_DEFAULT_PIECES))
         fractions = np.arange(1, n_pieces) / n_pieces
         cuts = np.unique(np.quantile(bounds.upper, fractions, weights=bounds.count, method="inverted_cdf"))
+        cuts = cuts[cuts < bounds.upper.max()]
         # Half-way to the next failure: a cut on a failure would give its piece the event without the wait.
-        distinct = np.unique(bounds.upper)
-        cuts = cuts[cuts < distinct[-1]]
-        is_exact = np.isin(cuts, bounds.upper[bounds.exact])
-        return np.where(is_exact, (cuts + distinct[np.searchsorted(distinct, cuts, side="right")]) / 2, cuts)
+        return np.array([(cut + max(cut, bounds.lower[bounds.upper > cut].min())) / 2 for cut in cuts])
+
+    @cached_property
+    def _watches(self) -> dict[int, Watch]:
+        bounds, strata, watches = self.merged_bounds, self.merged_rows.strata, {}
+        # A right-truncated unit's likelihood reads the hazard up to its limit.
+        leave = np.where(
+            bounds.limit < np.inf, bounds.limit, np.where(self._failed, bounds.upper, bounds.lower)
+        )
+        for stratum in np.unique(np.asarray(strata)[bounds.entry > 0]).tolist():
+            watch = Watch.of(bounds.entry[strata == stratum], leave[strata == stratum])
+            if watch.starts[-1] > 0:
+                watches[stratum] = watch
+        return watches
+
+    def _first_log_hazard(self, stratum: int) -> float:
+        """Failures, and half a one, per time at risk, to the end of the first piece that has any."""
+        own = self.merged_rows.strata == stratum
+        bounds, ends = self.merged_bounds.take(own), np.append(self.piece_starts[1:], self.last_time)
+        entry = np.maximum(bounds.entry, 0)
+        end = ends[min(np.searchsorted(ends, entry.min(), side="right"), len(ends) - 1)]
+        at_risk = bounds.count @ np.maximum(np.minimum(bounds.lower, end) - entry, 0)
+        failures = self.pilot.failures[own] @ (bounds.upper <= end)
+        return float(np.log((failures + 0.5) / at_risk)) if at_risk else self.pilot.scale.log_hazard
 
     def _lay_out(self) -> None:
         labels = (
@@ -108,21 +141,22 @@ class PiecewiseRegression(Structure):
         full = whiten(design, self.merged_bounds.count, self.design.names)
         basis = Basis(full.matrix[:, 1:], full.to_coefficients[1:, 1:], full.from_coefficients[1:, 1:], False)
         self._full_basis = full
-        self.coefficients = (Coefficients(np.arange(p), basis, None, Guess(0, 4.0)),)
+        self.predictors = {ETA.name: Predictor(ETA, np.arange(p), basis)}
         names = [
             free_label(name, {SMOOTHING_SD, GROUP_SD}, self.design.names) for name in self.design.names[1:]
         ]
         self.hazard_positions = p + np.arange(len(labels) * n_pieces).reshape(len(labels), n_pieces)
         names += [f"log_hazard[{label}{piece}]" for label in labels for piece in range(n_pieces)]
-        slots: list[Single | Pooled] = []
-        for first, *later in self.hazard_positions.tolist():
-            slots.append(Single(first, Guess(self.scale.log_hazard, 4.0), -np.inf))
-            slots += [Pooled(i, len(names), factor=1 / np.sqrt(n_pieces - 1), previous=i - 1) for i in later]
+        for stratum, first in enumerate(self.hazard_positions[:, 0].tolist()):
+            self.scalars[first] = Parameter(names[first], positive=False)
+            self.intercepts[first] = self._first_log_hazard(stratum)
         if n_pieces > 1:
-            slots.append(Single(len(names), Guess(1.0, 1.0)))
+            later, factor = self.hazard_positions[:, 1:].ravel(), 1 / np.sqrt(n_pieces - 1)
+            self.pooled.append(Pooled("log_hazard", later, len(names), factor, is_walk=True))
+            self.scalars[len(names)] = Parameter(SMOOTHING_SD, sd=1.0)
             names.append(SMOOTHING_SD)
-        self._add_groups(names, slots, 1.0)
-        self.names, self.slots = tuple(names), tuple(slots)
+        self._add_groups(names)
+        self.names = tuple(names)
 
     def _map(self, direction: str) -> Floats:
         matrix, intercept = super()._map(direction), getattr(self._full_basis, direction)[0, 1:]
@@ -150,20 +184,18 @@ class PiecewiseRegression(Structure):
 
     def distribution(self, values: Floats, rows: Rows) -> Piecewise:
         assert rows.strata is not None
-        return Piecewise(
-            self._eta(values, rows), values[:, self.hazard_positions], self.piece_starts, rows.strata
-        )
+        eta, log_rates = self.linear(values, rows)[ETA.name], values[:, self.hazard_positions]
+        return Piecewise(eta, log_rates, self.piece_starts, rows.strata, self._watches)
 
     @cached_property
     def likelihood(self) -> Likelihood:
         starts, n_hazards = self.piece_starts, self.hazard_positions.size
 
         def forms_of(piece: Piece) -> dict[str, Linear]:
-            rows = self.merged_rows.take(piece.rows)
-            forms = {"eta": self._eta_form(self.coefficients[0].basis.matrix[piece.rows], rows)}
+            forms, strata = self.forms(piece.rows), np.asarray(self.merged_rows.strata)[piece.rows]
             for name, times in piece.times.items():
                 within = piece_of(times, starts)
-                own = self.hazard_positions[rows.strata, within]
+                own = self.hazard_positions[strata, within]
                 rate = own - self.hazard_positions[0, 0] + len(self.names)
                 forms[name] = Linear((Lookup(rate + n_hazards), Lookup(rate, times - starts[within])))
                 if piece.kind in ("density", "hazard"):
@@ -173,8 +205,38 @@ class PiecewiseRegression(Structure):
         terms = tuple(make_terms(self.merged_bounds, OnBaselineClock, forms_of))
         return Likelihood(terms, Baseline(self.hazard_positions, np.append(np.diff(starts), 0.0)))
 
-    def starts(self) -> list[Floats]:
+    def starts(self, fixed: Any) -> list[Floats]:
         start = np.zeros(len(self.names))
         start[self.hazard_positions] = self.scale.log_hazard
         start[self.pooling_sds] = 0.5
         return [start]
+
+    def caution_at(self, ages: Floats) -> str | None:
+        if not (ages > self.last_time).any():
+            return None
+        return (
+            f"The prediction reaches past the last observed time, {self.last_time:g}. A Cox baseline says "
+            "nothing there: the last piece's hazard is simply carried on. A parametric family extrapolates "
+            "better."
+        )
+
+    def caution_about(self, failures: int) -> str | None:
+        if failures >= _FEW_FAILURES:
+            return None
+        return (
+            f"There are only {failures} failures, so the smoothing prior keeps the baseline hazard nearly "
+            "constant, and the intervals rest on that. The partial likelihood of mle() makes no such "
+            "assumption."
+        )
+
+    def baseline(self) -> tuple[pd.DataFrame, Rows]:
+        times, levels = np.append(self.piece_starts[1:], self.last_time), self.strata_levels
+        strata = np.repeat(np.arange(len(self.hazard_positions)), len(times))
+        table = (
+            pd.DataFrame(index=range(len(strata))) if levels is None else levels[strata].to_frame(index=False)
+        )
+        table = table.rename(
+            columns=lambda name: free_label(name, ("time", "cumulative_hazard", "survival"), table)
+        )
+        table["time"] = np.tile(times, len(self.hazard_positions))
+        return table, Rows(np.zeros((len(strata), self.rows.design.shape[1])), strata=strata)

@@ -95,6 +95,17 @@ def pieces(bounds: Bounds) -> Iterator[Piece]:
             yield Piece(kind, rows, sign, {name: column[rows] for name, column in times.items()})
 
 
+def signed_pieces(bounds: Bounds) -> Iterator[tuple[Piece, Floats]]:
+    """One piece of each kind, with each of its rows' counts: negative where the piece divides."""
+    by_kind: dict[str, list[Piece]] = {}
+    for piece in pieces(bounds):
+        by_kind.setdefault(piece.kind, []).append(piece)
+    for kind, same in by_kind.items():
+        times = {name: np.concatenate([piece.times[name] for piece in same]) for name in same[0].times}
+        counts = np.concatenate([piece.sign * bounds.count[piece.rows] for piece in same])
+        yield Piece(kind, np.concatenate([piece.rows for piece in same]), 1, times), counts
+
+
 def row_log_likelihood(law_of: Callable[[np.ndarray], Distribution], bounds: Bounds, n_draws: int) -> Floats:
     """Draws by rows, for one unit of each row. `law_of(rows)` is the law of those rows."""
     total = np.zeros((n_draws, len(bounds.lower)))

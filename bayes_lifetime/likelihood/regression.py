@@ -1,6 +1,7 @@
-"""The structure of a parametric model."""
+"""The structure of a parametric model: a family, and a predictor for each of its parameters."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,117 +10,81 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.distributions.distribution import Delayed, Distribution
-from bayes_lifetime.distributions.family import Family, Guess
+from bayes_lifetime.distributions.family import Family
 from bayes_lifetime.distributions.location_scale import LocationScale
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.errors import ModelError, free_label
 from bayes_lifetime.likelihood.kernel import LocationScaleKernel
-from bayes_lifetime.likelihood.pieces import Piece
-from bayes_lifetime.likelihood.structure import GROUP_SD, Coefficients, Pooled, Rows, Single, Structure
+from bayes_lifetime.likelihood.rough_scale import near_bounds, rough_scale
+from bayes_lifetime.likelihood.structure import GROUP_SD, Structure
 from bayes_lifetime.likelihood.total import Likelihood, make_terms
-from bayes_lifetime.maths import ops
-from bayes_lifetime.maths.terms import Dense, Linear, scalar
+from bayes_lifetime.maths.links import Link
 from bayes_lifetime.predictors.basis import whiten
 from bayes_lifetime.predictors.covariates import Covariates
 from bayes_lifetime.predictors.design import Design
+from bayes_lifetime.predictors.predictor import ETA, Predictor, Rows
 
-THRESHOLD = "threshold"
 _ROWS_FOR_STARTS = 20_000
+_HIGHEST_LOG_TOTAL = 1.0
 
 
 @dataclass(frozen=True)
-class LawMaker:
-    """Builds a family's law from η, its parameters and any threshold. `logged` arrives as its log."""
+class Linked:
+    """A family that takes each of its parameters on the scale of that parameter's predictor."""
 
     family: type[Family]
-    logged: str | None
+    links: dict[str, Link]
 
-    def __call__(self, eta: Any, threshold: Any = None, **parameters: Any) -> Distribution:
-        if self.logged is not None:
-            parameters[self.logged] = ops.exp(parameters[self.logged])
-        law = self.family(eta, **parameters)
-        return law if threshold is None else Delayed(law, threshold)
+    def natural(self, linear: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: self.links[name].inverse(value) for name, value in linear.items()}
+
+    def __call__(self, **linear: Any) -> Family:
+        parameters = self.natural(linear)
+        return self.family(parameters.pop(ETA.name), **parameters)
+
+
+def reference_log_total(family: type[Family], scale: TimeScale) -> float:
+    """Where η moves time, a reference quantile far in the upper tail would say nothing of the family's."""
+    return scale.log_total if family.effect == "hazard_ratio" else min(scale.log_total, _HIGHEST_LOG_TOTAL)
 
 
 class Regression(Structure):
-    family: type[Family]
-
     def __init__(
-        self,
-        data: Lifetimes,
-        family: type[Family],
-        design: Design,
-        dispersion: Design | None,
-        threshold: bool,
-        group: str | None,
+        self, data: Lifetimes, family: type[Family], designs: dict[str, Design], group: str | None
     ) -> None:
-        self.family, self.dispersion, self.threshold = family, dispersion, threshold
-        self.positive_times = family.positive_times
-        super().__init__(data, design, group)
-        self.make_law = LawMaker(family, None if dispersion is None else family._dispersion)
-        designs = [design] if dispersion is None else [design, dispersion]
-        optional = () if group is None or any(group in d.variables for d in designs) else (group,)
-        variables = dict.fromkeys([*(name for d in designs for name in d.variables), *optional])
-        categorical = {name for d in designs for name in d.categorical} | set(optional)
-        self.covariates = Covariates(data, tuple(variables), categorical, optional)
-        matrix = None if dispersion is None else dispersion.matrix
-        self._merge(Rows(design.matrix, matrix, self._offset(data._table.frame), self._read_groups()))
+        """`designs` has that of η, then that of each parameter with a formula."""
+        self.family, self.designs = family, designs
+        super().__init__(data, designs[ETA.name], group)
+        variables = dict.fromkeys(name for design in designs.values() for name in design.variables)
+        optional = () if group is None or group in variables else (group,)
+        categorical = {name for design in designs.values() for name in design.categorical} | set(optional)
+        self.covariates = Covariates(data, (*variables, *optional), categorical, optional)
+        matrices = {name: design.matrix for name, design in designs.items()}
+        offset = self._offset(data._table.frame)
+        self._merge(Rows(matrices.pop(ETA.name), matrices, offset, self._read_groups()))
         self._lay_out()
-        if issubclass(family, LocationScale) and dispersion is None and group is None and not threshold:
-            basis = self.coefficients[0].basis
-            self.kernel = LocationScaleKernel.of(
-                family, basis.matrix, self.merged_rows.offset, self.merged_bounds
-            )
+        self.linked = Linked(family, {name: each.link for name, each in self.predictors.items()})
 
     def _lay_out(self) -> None:
-        family, scale, count = self.family, self.scale, self.merged_bounds.count
-        guesses, level = family._guesses(scale), family._level(scale)[1]
-        ours = {*guesses, *[THRESHOLD] * self.threshold, *[GROUP_SD] * (self.group is not None)}
-        names = [free_label(name, ours, self.design.names) for name in self.design.names]
-        if not names:
-            raise ModelError("The formula has no terms. Use '1' for a model without covariates.")
-        basis = whiten(self.merged_rows.design, count, names)
-        self.coefficients = (
-            Coefficients(np.arange(len(names)), basis, level, Guess(0, level.sd, level.unit)),
-        )
-        slots: list[Single | Pooled] = []
-        self.singles: dict[str, int] = {}
-        for parameter in family.parameters:
-            guess = guesses[parameter.name]
-            if parameter.name == self.make_law.logged:
-                assert self.dispersion is not None and self.merged_rows.dispersion is not None
-                own = [f"log_{parameter.name}:{name}" for name in self.dispersion.names]
-                if not own:
-                    raise ModelError("The dispersion formula has no terms. Leave it out, or use '1'.")
-                positions, basis = (
-                    len(names) + np.arange(len(own)),
-                    whiten(self.merged_rows.dispersion, count, own),
-                )
-                self.coefficients += (
-                    Coefficients(positions, basis, Guess(np.log(guess.centre), guess.sd), Guess(0, 1)),
-                )
-                names += own
+        ours = {*(own.name for own in self.family.parameters), *[GROUP_SD] * (self.group is not None)}
+        names: list[str] = []
+        self.predictors = {}
+        for parameter in (ETA, *self.family.parameters):
+            design, basis, own = self.designs.get(parameter.name), None, [parameter.name]
+            if design is None:
+                self.scalars[len(names)] = parameter
             else:
-                slots.append(Single(len(names), guess, 0.0 if parameter.positive else -np.inf))
-                self.singles[parameter.name] = len(names)
-                names.append(parameter.name)
-        if self.threshold:
-            slots.append(Single(len(names), Guess(self.first_failure / 2, 2.5), 0.0, self.first_failure))
-            self.singles[THRESHOLD] = len(names)
-            names.append(THRESHOLD)
-        self._add_groups(names, slots, level.unit)
-        self.names, self.slots = tuple(names), tuple(slots)
-
-    @cached_property
-    def first_failure(self) -> float:
-        """The age that a threshold must stay below."""
-        return min(float(self.bounds.upper.min()), np.inf if self.bounds.failed.any() else self.scale.largest)
-
-    @cached_property
-    def mean_offset(self) -> float:
-        offset = self.rows.offset
-        return 0.0 if offset is None else float(np.average(offset, weights=self.bounds.count))
+                own = [f"{parameter._link.prefix}{parameter.name}:{name}" for name in design.names]
+                if parameter is ETA:
+                    own = [free_label(name, ours, design.names) for name in design.names]
+                if not own:
+                    whose = "" if parameter is ETA else f" of {parameter.name!r}"
+                    raise ModelError(f"The formula{whose} has no terms. Use '1' for one without covariates.")
+                basis = whiten(self.merged_rows.designs[parameter.name], self.merged_bounds.count, own)
+            self.predictors[parameter.name] = Predictor(parameter, len(names) + np.arange(len(own)), basis)
+            names += own
+        self._add_groups(names)
+        self.names = tuple(names)
 
     def _offset(self, frame: pd.DataFrame) -> Floats | None:
         offset = self.design.eyring_offset(frame)
@@ -130,74 +95,58 @@ class Regression(Structure):
         return offset if offset is None or self.family.effect == "time_ratio" else -offset
 
     def rows_at(self, frame: pd.DataFrame) -> Rows:
-        dispersion = None if self.dispersion is None else self.dispersion.evaluate(frame)
-        return Rows(self.design.evaluate(frame), dispersion, self._offset(frame), self._groups_at(frame))
+        matrices = {name: design.evaluate(frame) for name, design in self.designs.items()}
+        return Rows(matrices.pop(ETA.name), matrices, self._offset(frame), self._groups_at(frame))
 
-    def distribution(self, values: Floats, rows: Rows) -> Distribution:
-        arguments = {name: values[:, [position]] for name, position in self.singles.items()}
-        if rows.dispersion is not None and self.make_law.logged is not None:
-            arguments[self.make_law.logged] = values[:, self.coefficients[1].positions] @ rows.dispersion.T
-        return self.make_law(self._eta(values, rows), **arguments)
-
-    def forms(self, rows: Rows, whitened: list[Floats] | None = None) -> dict[str, Linear]:
-        """The arguments of `make_law` for these rows, as functions of the whitened parameters."""
-        if whitened is None:
-            designs = [design for design in (rows.design, rows.dispersion) if design is not None]
-            whitened = [
-                design @ block.basis.to_coefficients for design, block in zip(designs, self.coefficients)
-            ]
-        forms = {"eta": self._eta_form(whitened[0], rows)} | {
-            name: scalar(i) for name, i in self.singles.items()
-        }
-        if self.make_law.logged is not None:
-            forms[self.make_law.logged] = Linear((Dense(whitened[1], self.coefficients[1].positions),))
-        return forms
+    def distribution(self, values: Floats, rows: Rows) -> Family:
+        return self.linked(**self.linear(values, rows))
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        def forms_of(piece: Piece) -> dict[str, Linear]:
-            whitened = [block.basis.matrix[piece.rows] for block in self.coefficients]
-            return self.forms(self.merged_rows.take(piece.rows), whitened)
+        return Likelihood(tuple(make_terms(self.merged_bounds, self.linked, lambda p: self.forms(p.rows))))
 
-        return Likelihood(tuple(make_terms(self.merged_bounds, self.make_law, forms_of)))
+    @cached_property
+    def kernel(self) -> LocationScaleKernel | None:
+        if not issubclass(self.family, LocationScale) or self.rows.others or self.group is not None:
+            return None
+        design = self.eta.whitened
+        return LocationScaleKernel.of(self.family, design, self.merged_rows.offset, self.merged_bounds)
 
-    def starts(self, threshold: float = 0.0) -> list[Floats]:
-        family, basis = self.family, self.coefficients[0].basis
-        slopes, scale = self._rough_fit(threshold)
-        starts = []
+    def starts(self, fixed: Mapping[str, float]) -> list[Floats]:
+        family, count, offset = self.family, self.merged_bounds.count, self.merged_rows.offset
+        start = np.zeros(len(self.names))
+        for position, parameter in self.scalars.items():
+            start[position] = fixed.get(parameter.name, parameter._default_prior(self.scale).median)
+        scalars = {self.names[position]: start[position] for position in self.scalars}
+        slopes, scale = self._rough_fit(family._origin(scalars))
+        constants, starts = family._life_constants(reference_log_total(family, scale)), []
         for own in family._starts(scale):
-            start = np.zeros(len(self.names))
-            for slot in self.slots:
-                start[slot.position] = slot.guess.centre if isinstance(slot, Single) else 0.0
-            for name, position in self.singles.items():
-                start[position] = threshold if name == THRESHOLD else own[name]
-            if self.make_law.logged is not None:
-                start[self.coefficients[1].positions[0]] = np.log(own[self.make_law.logged])
-            start[: len(slopes)] = slopes
-            shift = family(0.0, **own)._eta_minus_level(family._level_constant(scale))
-            start[0] = (family._level(scale)[1].centre + shift - self.mean_offset) * (
-                1.0
-                if basis.has_constant
-                else np.average(basis.matrix[:, 0], weights=self.merged_bounds.count)
-            )
+            own |= {p.name: scalars[p.name] for p in family.parameters if p.name not in own}
+            part, age, parameters = family._acted_on(scale.age + family._origin(own), own)
+            eta = part(0.0, **parameters)._eta_for_life(np.float64(age), constants)
+            own[ETA.name] = eta - (0.0 if offset is None else np.average(offset, weights=count))
+            start = start.copy()
+            start[self.eta.positions] = slopes
+            for name, each in self.predictors.items():
+                start[each.positions[0]] = each.link.of(own[name]) * each.constant_share(count)
             starts.append(start)
         return starts
 
-    def _rough_fit(self, threshold: float) -> tuple[Floats, TimeScale]:
+    def _rough_fit(self, origin: float) -> tuple[Floats, TimeScale]:
         """Least-squares slopes that ignore censoring, and the scale of the times with them taken out."""
         some = slice(None, None, 1 + len(self.merged_rows) // _ROWS_FOR_STARTS)
         if self.merged_bounds.failed[some].sum() < 100:
             some = slice(None)
-        bounds, matrix = self.merged_bounds.take(some), self.coefficients[0].basis.matrix[some]
+        bounds, matrix = near_bounds(self.merged_bounds.take(some)), self.eta.whitened[some]
         positive, slopes = self.positive_times, np.zeros(matrix.shape[1])
         has_slopes = (
             len(slopes) > 1 and self.family.effect != "hazard_ratio" and bounds.failed.sum() > 2 * len(slopes)
         )
-        if not threshold and not has_slopes:
+        if not origin and not has_slopes:
             return slopes, self.scale
-        times, entry = bounds.rough_times(positive), bounds.entry - threshold
-        if threshold:
-            times = np.maximum(times - threshold, (self.first_failure - threshold) / 2)
+        times, entry = bounds.rough_times(positive), bounds.entry - origin
+        if origin:
+            times = np.maximum(times - origin, (self.scale.first - origin) / 2)
         if has_slopes:
             response, share = np.log(times) if positive else times, bounds.count / bounds.count.sum()
             slopes[1:] = ((response - share @ response) * share) @ matrix[:, 1:]
@@ -205,4 +154,4 @@ class Regression(Structure):
             times, entry = (
                 (times * np.exp(-trend), entry * np.exp(-trend)) if positive else (times - trend, entry)
             )
-        return slopes, TimeScale.of(times, bounds.failed, bounds.exact, entry, bounds.count, positive)
+        return slopes, rough_scale(times, replace(bounds, entry=entry), positive)

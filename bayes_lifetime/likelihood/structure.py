@@ -1,4 +1,4 @@
-"""A model without its priors: named parameters, and the law and likelihood that they give the rows.
+"""A model without its priors: named parameters, and the distribution and likelihood that they give the rows.
 
 Parameters come in two forms. *Reported* values are the user's. *Whitened* values, a linear map of
 them, have the coefficients on an orthonormal basis; the likelihood and its derivatives use those.
@@ -6,7 +6,7 @@ them, have the coefficients on an orthonormal basis; the likelihood and its deri
 
 import copy
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,18 +15,20 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.distributions.distribution import Distribution
-from bayes_lifetime.distributions.family import Family, Guess
+from bayes_lifetime.distributions.family import Family
+from bayes_lifetime.distributions.parameter import Parameter, Width
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.likelihood.kernel import LocationScaleKernel
 from bayes_lifetime.likelihood.merging import distinct_rows
 from bayes_lifetime.likelihood.pieces import Bounds, row_log_likelihood
+from bayes_lifetime.likelihood.pilot import Pilot
+from bayes_lifetime.likelihood.rough_scale import near_bounds, rough_scale
 from bayes_lifetime.likelihood.total import Likelihood
-from bayes_lifetime.maths.terms import Dense, Linear, Lookup
-from bayes_lifetime.predictors.basis import Basis
+from bayes_lifetime.maths.terms import Linear, Lookup
 from bayes_lifetime.predictors.covariates import Covariates
 from bayes_lifetime.predictors.design import Design
+from bayes_lifetime.predictors.predictor import ETA, Predictor, Rows
 
 GROUP_SD = "group_sd"
 NEW_GROUP = "(new)"
@@ -34,101 +36,55 @@ MOST_GROUPS = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """What a law needs to know about some units.
-
-    Attributes:
-        groups: Known groups count from 0; those that the data never saw follow them.
-    """
-
-    design: Floats
-    dispersion: Floats | None = None
-    offset: Floats | None = None
-    groups: np.ndarray | None = None
-    strata: np.ndarray | None = None
-
-    def _present(self) -> dict[str, np.ndarray]:
-        return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) is not None}
-
-    def __len__(self) -> int:
-        return len(self.design)
-
-    def take(self, rows: Any) -> "Rows":
-        return Rows(**{name: array[rows] for name, array in self._present().items()})
-
-    def columns(self) -> list[np.ndarray]:
-        return [column for array in self._present().values() for column in np.atleast_2d(array.T)]
-
-
-@dataclass(frozen=True, eq=False)
-class Coefficients:
-    """The coefficients of one formula. Their default prior is normal and independent on the basis.
-
-    Attributes:
-        mean: The prior of the first whitened coefficient if it is the formula's value at the means.
-        slopes: The prior of each other one: the effect of one standard deviation.
-    """
-
-    positions: np.ndarray
-    basis: Basis
-    mean: Guess | None
-    slopes: Guess
-
-
-@dataclass(frozen=True)
-class Single:
-    """A parameter on its own, in (lower, upper)."""
-
-    position: int
-    guess: Guess
-    lower: float = 0.0
-    upper: float = np.inf
-
-
-@dataclass(frozen=True)
 class Pooled:
-    """A parameter that is normal about 0, or about the `previous` one, with SD factor·(parameter `sd`)."""
+    """Parameters that are each normal about 0, with SD factor·(the parameter at position `sd`).
 
-    position: int
+    Attributes:
+        name: Of what is pooled: the levels of a column, or the steps of a walk.
+        is_walk: Whether each is about the parameter before it, in place of 0.
+    """
+
+    name: str
+    positions: np.ndarray
     sd: int
-    unit: float = 1.0
     factor: float = 1.0
-    previous: int | None = None
+    is_walk: bool = False
 
 
 class Structure(ABC):
     """The parameters of a model, and its likelihood.
 
     Attributes:
-        family: None for the Cox model.
-        coefficients: The main formula's first.
-        slots: Every parameter that is not a coefficient.
+        predictors: That of η, then one for each of the family's parameters.
+        scalars: By position, every parameter that is neither a coefficient nor pooled.
+        intercepts: Scalars that stand in for the Intercept of η, each with a crude estimate of itself.
+        whole: Where units were left out, the structure that sets the default priors.
     """
 
-    family: type[Family] | None = None
-    positive_times = True
-    threshold = False
-    kernel: LocationScaleKernel | None = None
-    whole: "Structure | None" = None  # where units were left out, the one that sets the default priors
+    family: type[Family]
     names: tuple[str, ...]
-    coefficients: tuple[Coefficients, ...]
-    slots: tuple[Single | Pooled, ...]
+    predictors: dict[str, Predictor]
     covariates: Covariates
     rows: Rows
+    whole: "Structure | None" = None
+    last_time = np.inf  # beyond which the model says nothing
 
     def __init__(self, data: Lifetimes, design: Design, group: str | None) -> None:
         self.data, self.design, self.group = data, design, group
+        self.positive_times = self.family.positive_times
         self.bounds = Bounds.of(data, self.positive_times)
-        self.group_levels = pd.Index([])
-        self.group_positions = np.arange(0)
+        self.group_levels, self.group_positions = pd.Index([]), np.arange(0)
+        self.scalars: dict[int, Parameter] = {}
+        self.intercepts: dict[int, float] = {}
+        self.pooled: list[Pooled] = []
 
     @abstractmethod
     def rows_at(self, frame: pd.DataFrame) -> Rows:
         """For new units."""
 
     @abstractmethod
-    def distribution(self, values: Floats, rows: Rows) -> Distribution:
-        """The law of each row at each row of reported `values`: its arrays are draws by rows.
+    def distribution(self, values: Floats, rows: Rows) -> Family:
+        """Of each row at each row of reported `values`: its arrays are draws by rows.
 
         For each new group among the rows, `values` has one more column of standard normal numbers.
         """
@@ -138,11 +94,36 @@ class Structure(ABC):
     def likelihood(self) -> Likelihood: ...
 
     @abstractmethod
-    def starts(self) -> list[Floats]:
-        """Whitened values to search from, the best guess first."""
+    def starts(self, fixed: Any) -> list[Floats]:
+        """Whitened values to search from, the most promising first."""
+
+    @cached_property
+    def kernel(self) -> LocationScaleKernel | None:
+        """A faster way to the same likelihood, if there is one."""
+        return None
+
+    def caution_at(self, ages: Floats) -> str | None:
+        """What must be said of a prediction at these ages."""
+        return None
+
+    def caution_about(self, failures: int) -> str | None:
+        """What must be said of a posterior from this many failures."""
+        return None
+
+    def baseline(self) -> tuple[pd.DataFrame, Rows]:
+        """A table with the ages at which to show a baseline, and units with covariates of zero for it."""
+        raise ModelError("baseline() belongs to Cox fits. Use survival() or cumulative_hazard() with at=.")
 
     def position(self, name: str) -> int:
         return self.names.index(name)
+
+    @property
+    def eta(self) -> Predictor:
+        return self.predictors[ETA.name]
+
+    def find(self, kind: type[Parameter]) -> str | None:
+        """The name of the scalar parameter of this kind, if there is one."""
+        return next((self.names[i] for i, own in self.scalars.items() if isinstance(own, kind)), None)
 
     def pointwise(self, values: Floats, rows: Any = slice(None)) -> Floats:
         """The log-likelihood of one unit of each of these data rows: draws by rows."""
@@ -155,47 +136,39 @@ class Structure(ABC):
         """With one unit fewer in the likelihood of each of these rows; the parameters and priors stay."""
         reduced, count = copy.copy(self), self.bounds.count.copy()
         reduced.__dict__ |= {"scale": self.scale, "whole": self.whole or self}
-        reduced.__dict__.pop("likelihood", None)
+        for cached in ("likelihood", "kernel"):
+            reduced.__dict__.pop(cached, None)
         count[rows] -= 1
         reduced.bounds = replace(self.bounds, count=count)
         reduced._merge(self.rows)
         kept = reduced.merged_bounds.count > 0
-        reduced.merged_rows, reduced.merged_bounds = (
-            reduced.merged_rows.take(kept),
-            reduced.merged_bounds.take(kept),
-        )
-        reduced.coefficients = tuple(
-            replace(block, basis=replace(block.basis, matrix=block.basis.matrix[kept]))
-            for block in self.coefficients
-        )
-        if self.kernel is not None:
-            design, offset = reduced.coefficients[0].basis.matrix, reduced.merged_rows.offset
-            reduced.kernel = LocationScaleKernel.of(self.kernel.family, design, offset, reduced.merged_bounds)
+        reduced.merged_rows = reduced.merged_rows.take(kept)
+        reduced.merged_bounds = reduced.merged_bounds.take(kept)
+        reduced.predictors = {name: each.keeping(kept) for name, each in self.predictors.items()}
         return reduced
 
     @cached_property
     def scale(self) -> TimeScale:
-        bounds, positive = self.bounds, self.positive_times
-        return TimeScale.of(
-            bounds.rough_times(positive), bounds.failed, bounds.exact, bounds.entry, bounds.count, positive
-        )
+        bounds = near_bounds(self.merged_bounds)
+        return rough_scale(bounds.rough_times(self.positive_times), bounds, self.positive_times)
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        return Pilot(self.merged_bounds, self.positive_times)
 
     @cached_property
     def positive(self) -> np.ndarray:
-        mask = np.zeros(len(self.names), dtype=bool)
-        mask[[slot.position for slot in self.slots if isinstance(slot, Single) and slot.lower == 0]] = True
-        return mask
+        return np.array([i in self.scalars and self.scalars[i].positive for i in range(len(self.names))])
 
     @cached_property
     def upper_limits(self) -> Floats:
         limits = np.full(len(self.names), np.inf)
-        for slot in self.slots:
-            limits[slot.position] = slot.upper if isinstance(slot, Single) else np.inf
+        limits[list(self.scalars)] = [own._ceiling(self.scale) for own in self.scalars.values()]
         return limits
 
-    @cached_property
+    @property
     def pooling_sds(self) -> list[int]:
-        return sorted({slot.sd for slot in self.slots if isinstance(slot, Pooled)})
+        return [block.sd for block in self.pooled]
 
     @cached_property
     def to_reported(self) -> Floats:
@@ -207,8 +180,9 @@ class Structure(ABC):
 
     def _map(self, direction: str) -> Floats:
         matrix = np.eye(len(self.names))
-        for block in self.coefficients:
-            matrix[block.positions[:, None], block.positions] = getattr(block.basis, direction)
+        for each in self.predictors.values():
+            if each.basis is not None:
+                matrix[each.positions[:, None], each.positions] = getattr(each.basis, direction)
         return matrix
 
     def _merge(self, rows: Rows) -> None:
@@ -232,16 +206,14 @@ class Structure(ABC):
             )
         return codes
 
-    def _add_groups(self, names: list[str], slots: list[Single | Pooled], unit: float) -> None:
+    def _add_groups(self, names: list[str]) -> None:
         if self.group is None:
             return
         sd = len(names)
         names += [GROUP_SD, *(f"{self.group}[{level}]" for level in self.group_levels)]
         self.group_positions = np.arange(sd + 1, len(names))
-        slots += [
-            Single(sd, Guess(0.4 * unit, 1.2)),
-            *(Pooled(int(i), sd, unit) for i in self.group_positions),
-        ]
+        self.scalars[sd] = (Parameter if self.positive_times else Width)(GROUP_SD, median=0.4, sd=1.2)
+        self.pooled.append(Pooled(self.group, self.group_positions, sd))
 
     def _groups_at(self, frame: pd.DataFrame) -> np.ndarray | None:
         if self.group is None:
@@ -257,14 +229,19 @@ class Structure(ABC):
     def n_new_groups(self, rows: Rows) -> int:
         return 0 if rows.groups is None else max(0, int(rows.groups.max()) + 1 - len(self.group_levels))
 
-    def _eta(self, values: Floats, rows: Rows) -> Floats:
-        eta = values[:, self.coefficients[0].positions] @ rows.design.T
+    def linear(self, values: Floats, rows: Rows) -> dict[str, Floats]:
+        """Each predictor, from draws of the reported parameters. η has the groups' effects and any offset."""
+        linear = {name: each.linear(values, rows) for name, each in self.predictors.items()}
         if rows.groups is not None:
             new = values[:, [self.position(GROUP_SD)]] * values[:, len(self.names) :]
-            eta += np.hstack([values[:, self.group_positions], new])[:, rows.groups]
-        return eta if rows.offset is None else eta + rows.offset
+            linear[ETA.name] += np.hstack([values[:, self.group_positions], new])[:, rows.groups]
+        if rows.offset is not None:
+            linear[ETA.name] += rows.offset
+        return linear
 
-    def _eta_form(self, whitened_design: Floats, rows: Rows) -> Linear:
-        dense = Dense(whitened_design, self.coefficients[0].positions)
+    def forms(self, rows: Rows | np.ndarray) -> dict[str, Linear]:
+        """The same as functions of the whitened parameters: for any rows, or some of the merged ones."""
+        forms = {name: each.form(rows) for name, each in self.predictors.items()}
+        rows = rows if isinstance(rows, Rows) else self.merged_rows.take(rows)
         groups = () if rows.groups is None else (Lookup(self.group_positions[rows.groups]),)
-        return Linear((dense, *groups), rows.offset)
+        return forms | {ETA.name: Linear((*forms[ETA.name].parts, *groups), rows.offset)}

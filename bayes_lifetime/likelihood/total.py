@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.distributions.distribution import Distribution
-from bayes_lifetime.likelihood.pieces import FORMULAS, Bounds, Piece, pieces
+from bayes_lifetime.likelihood.pieces import FORMULAS, Bounds, Piece, signed_pieces
 from bayes_lifetime.maths.slicing import blocks
 from bayes_lifetime.maths.terms import Derivatives, Linear, Term, total_derivatives
 
@@ -28,10 +28,10 @@ class Likelihood:
     terms: tuple[Term, ...]
     extension: Extension | None = None
 
-    def parts(self, x: Any) -> dict[str, Any]:
-        """Each term's sum, by name: the Potentials."""
+    def total(self, x: Any) -> Any:
+        """At one vector of parameters, which may be a tensor."""
         extended = x if self.extension is None else self.extension.value(x)
-        return {term.name: term.value(extended) for term in self.terms}
+        return sum(term.value(extended) for term in self.terms)
 
     def values(self, points: Floats) -> Floats:
         """At each row of a matrix of parameters."""
@@ -56,23 +56,18 @@ class PieceFormula:
     """A piece's formula as a function of a law's arguments and the times."""
 
     kind: str
-    make_law: Callable[..., Distribution]
+    family: Callable[..., Distribution]
 
     def __call__(self, **arguments: Any) -> Any:
         times = {name: arguments.pop(name) for name in ("start", "end") if name in arguments}
-        return FORMULAS[self.kind](self.make_law(**arguments), **times)
+        return FORMULAS[self.kind](self.family(**arguments), **times)
 
 
 def make_terms(
-    bounds: Bounds, make_law: Callable[..., Distribution], forms_of: Callable[[Piece], dict[str, Linear]]
+    bounds: Bounds, family: Callable[..., Distribution], forms_of: Callable[[Piece], dict[str, Linear]]
 ) -> Iterator[Term]:
     """One term for each kind of piece. A time that `forms_of` does not supply is plain data."""
-    by_kind: dict[str, list[Piece]] = {}
-    for piece in pieces(bounds):
-        by_kind.setdefault(piece.kind, []).append(piece)
-    for kind, same in by_kind.items():
-        times = {name: np.concatenate([piece.times[name] for piece in same]) for name in same[0].times}
-        weight = np.concatenate([piece.sign * bounds.count[piece.rows] for piece in same])
-        forms = forms_of(Piece(kind, np.concatenate([piece.rows for piece in same]), 1, times))
-        data = {name: column for name, column in times.items() if name not in forms}
-        yield Term(kind, PieceFormula(kind, make_law), forms, data, weight)
+    for piece, counts in signed_pieces(bounds):
+        forms = forms_of(piece)
+        data = {name: column for name, column in piece.times.items() if name not in forms}
+        yield Term(piece.kind, PieceFormula(piece.kind, family), forms, data, counts)

@@ -47,6 +47,15 @@ class Jet:
             {pair: linear(np.broadcast_to(part, shape)) for pair, part in self.second.items()},
         )
 
+    def through(self, forms: Any) -> tuple[Any, Any]:
+        """A scalar's gradient and Hessian in x, where input i is `forms[i]`·x."""
+        slope, curvature = np.zeros(len(forms)), np.zeros((len(forms), len(forms)))
+        for i, part in self.first.items():
+            slope[i] = part
+        for (i, j), part in self.second.items():
+            curvature[i, j] = curvature[j, i] = part
+        return slope @ forms, forms.T @ curvature @ forms
+
     def __getitem__(self, key: Any) -> "Jet":
         return self.map(lambda part: part[key])
 
@@ -131,8 +140,12 @@ def value_of(x: Any) -> Any:
     return x.value if isinstance(x, Jet) else x
 
 
+def as_jet(x: Any) -> Jet:
+    return x if isinstance(x, Jet) else Jet(x, {}, {})
+
+
 def select(condition: Any, yes: Any, no: Any) -> Jet:
-    a, b = (x if isinstance(x, Jet) else Jet(x, {}, {}) for x in (yes, no))
+    a, b = as_jet(yes), as_jet(no)
 
     def pick(left: dict[Any, Any], right: dict[Any, Any]) -> dict[Any, Any]:
         return {key: np.where(condition, left.get(key, 0.0), right.get(key, 0.0)) for key in left | right}

@@ -17,10 +17,11 @@ from bayes_lifetime.fits.posterior import Posterior
 from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.models.cautions import prior_reliance
 from bayes_lifetime.models.prior_table import Priors, prior_table
+from bayes_lifetime.models.trace import read_trace, run_pymc
 from bayes_lifetime.optimize.search import find_optimum
-from bayes_lifetime.posterior.joint_prior import life_fraction
-from bayes_lifetime.posterior.log_posterior import Problem
-from bayes_lifetime.posterior.prior_draws import draw_prior
+from bayes_lifetime.posterior.changepoint import smoothed
+from bayes_lifetime.posterior.layout import life_fraction
+from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.posterior.priors import Between, Prior, Statement
 from bayes_lifetime.printing import Block, Printable
 from bayes_lifetime.sampling.run import SAMPLERS, Run
@@ -42,6 +43,7 @@ class BaseModel(Printable, ABC):
     formula: str
     group: str | None
     _title: str
+    _lives: tuple[str, ...] = ()  # examples of the life quantiles that can take a prior
     _stated: Any  # `priors` as it was given
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -57,6 +59,13 @@ class BaseModel(Printable, ABC):
     def _arguments(self) -> dict[str, Any]:
         """The keywords that state this model again."""
 
+    @abstractmethod
+    def to_pymc(self, name: str = "") -> Any:
+        """A new `pm.Model`: named priors, each reported parameter, and the likelihood as Potentials.
+
+        Given a `name` inside another model's `with` block, it nests there, as `name::shape` and so on.
+        """
+
     def _with_data(self, data: Lifetimes) -> Self:
         return type(self)(data, **self._arguments())  # type: ignore[call-arg]
 
@@ -71,12 +80,10 @@ class BaseModel(Printable, ABC):
 
     def map(self) -> MaximumFit:
         """The posterior mode, with positive parameters on the log scale, and a Laplace covariance."""
-        problem = self._problem
-        if self._is_flat:
-            problem = Problem(
-                self._structure, None, {self._structure.names[i]: 1.0 for i in self._structure.pooling_sds}
-            )
-        return self._maximum(problem, "map")
+        if not self._is_flat:
+            return self._maximum(self._log_posterior, "map")
+        unused = {self._structure.names[i]: 1.0 for i in self._structure.pooling_sds}
+        return self._maximum(LogPosterior(self._structure, None, unused), "map")
 
     def sample(
         self,
@@ -87,6 +94,7 @@ class BaseModel(Printable, ABC):
         seed: int | None = None,
         method: str = "nuts",
         progress: bool | None = None,
+        **keywords: Any,
     ) -> Posterior:
         """The posterior. Every run is checked, and warns in plain words if it cannot be trusted.
 
@@ -95,35 +103,45 @@ class BaseModel(Printable, ABC):
             chains: How many independent chains to run.
             tune: Warm-up steps. Left out, a run that fails its checks is also repeated with more care.
             seed: The same seed gives the same draws.
-            method: "nuts", or "importance", which compiles nothing and falls back to NUTS where it is poor.
+            method: "nuts"; "importance", which compiles nothing and falls back to NUTS where it is poor; or
+                "pymc", which runs `pm.sample` on `to_pymc()`.
             progress: Whether to show a bar; by default, for long runs on a terminal.
+            **keywords: For `pm.sample`.
         """
         check_choice("method", method, SAMPLERS)
         self._check_size(check_whole("draws", draws, 1) * check_whole("chains", chains, 1))
         if tune is not None:
             self._check_size(check_whole("tune", tune, 0) * chains)
             tune = max(tune, 1)
-        run = draw_posterior(self._target, method, int(draws), int(chains), tune, check_seed(seed), progress)
+        seed = check_seed(seed)
+        if method == "pymc":
+            options = {"tune": tune, "progressbar": bool(progress), "random_seed": seed} | keywords
+            return self._posterior(run_pymc(self.to_pymc(), self._smoothed, int(draws), int(chains), options))
+        if keywords:
+            raise TypeError(f'sample() takes no {listing(keywords)}. With method="pymc", pm.sample gets it.')
+        return self._posterior(
+            draw_posterior(self._target, method, int(draws), int(chains), tune, seed, progress)
+        )
+
+    def from_trace(self, idata: Any, name: str | None = None) -> Posterior:
+        """The posterior fit, from a trace of `to_pymc()` by any sampler. It is checked as `sample`'s are.
+
+        `name` is needed only where the trace holds this same model nested under several names.
+        """
+        return self._posterior(read_trace(idata, self._smoothed, name, seed=0))
+
+    def _posterior(self, run: Run) -> Posterior:
         values = run.draws.reshape(-1, run.draws.shape[2])
-        notes = [
-            *run.warnings,
-            *prior_reliance(self._problem.plan, np.median(values, axis=0), values.std(axis=0)),
-        ]
-        return Posterior(self, self._warned(notes), run, self._prior_table)
+        reliance = prior_reliance(self._log_posterior.prior, np.median(values, axis=0), values.std(axis=0))
+        return Posterior(self, self._warned([*run.warnings, *reliance]), run, self._prior_table)
 
     def sample_prior(self, draws: int = 1000, *, seed: int | None = None) -> Posterior:
         """Draws from the prior, as a fit that predicts."""
         self._check_size(check_whole("draws", draws, 1))
         seed = check_seed(seed)
-        values = draw_prior(self._problem, int(draws), np.random.default_rng(seed))
+        values = self._smoothed.draw_prior(int(draws), np.random.default_rng(seed))
         run = Run("prior", seed, values[None], np.full((values.shape[1], 3), np.nan))
         return Posterior(self, self.data.warnings, run, self._prior_table)
-
-    def to_pymc(self) -> Any:
-        """A new `pm.Model`, with each reported parameter as a named variable. `pm.sample` works on it."""
-        from bayes_lifetime.models.pymc_builder import build_model
-
-        return build_model(self._target)
 
     def log_likelihood(self, params: Mapping[str, float]) -> float:
         """The log-likelihood at a dict of every reported parameter."""
@@ -148,12 +166,8 @@ class BaseModel(Printable, ABC):
         structure = self._structure
         checked = check_values(values, structure.names)
         for name, value in checked.items():
-            may_be_zero = structure.family is not None and (
-                name == structure.family._may_vanish or self._upper_limit(name) < np.inf
-            )
-            if structure.positive[structure.position(name)] and (
-                value < 0 or (value == 0 and not may_be_zero)
-            ):
+            own = structure.scalars.get(structure.position(name))
+            if own is not None and own.positive and (value < 0 or (value == 0 and not own._may_be_zero)):
                 raise ModelError(f"{name!r} must be positive; got {value:g}.")
             if limited and value >= self._upper_limit(name):
                 raise ModelError(
@@ -177,9 +191,9 @@ class BaseModel(Printable, ABC):
                 "Pooling over groups is itself a prior, so it cannot be flat. Put the column in the formula."
             )
         structure = self._structure
-        names = structure.names if structure.family is None else (*structure.names, "B10", "B50")
+        names = (*structure.names, *self._lives)
         for name, prior in self._statements.items():
-            if name not in names and (life_fraction(name) is None or structure.family is None):
+            if name not in names and (life_fraction(name) is None or not self._lives):
                 raise ModelError(unknown("parameter for a prior:", name, names))
             if not isinstance(prior, Between | Prior):
                 raise ModelError(
@@ -188,7 +202,9 @@ class BaseModel(Printable, ABC):
         lives = [name for name in self._statements if name not in structure.names]
         if len(lives) > 1:
             raise ModelError(f"Only one life quantile can take the Intercept's place; got {listing(lives)}.")
-        _ = self._problem.plan  # so that a prior outside its range is refused here, where it was stated
+        _ = (
+            self._log_posterior.prior
+        )  # so that a prior outside its range is refused here, where it was stated
 
     @property
     def _is_flat(self) -> bool:
@@ -199,16 +215,20 @@ class BaseModel(Printable, ABC):
         return dict.fromkeys(self._structure.names, Prior("Flat")) if self._is_flat else self._stated or {}
 
     @cached_property
-    def _problem(self) -> Problem:
-        return Problem(self._structure, self._statements)
+    def _log_posterior(self) -> LogPosterior:
+        return LogPosterior(self._structure, self._statements)
+
+    @cached_property
+    def _smoothed(self) -> LogPosterior:
+        return smoothed(self._log_posterior)
 
     @cached_property
     def _target(self) -> Target:
-        return Target.of(self._problem)
+        return Target.of(self._smoothed)
 
     @cached_property
     def _prior_table(self) -> pd.DataFrame:
-        return prior_table(self._problem.plan)
+        return prior_table(self._log_posterior.prior)
 
     def _check_size(self, draws: int) -> None:
         most = min(MOST_DRAWS, MOST_DRAWN_VALUES // len(self._structure.names))
@@ -222,17 +242,17 @@ class BaseModel(Printable, ABC):
             warn(note, FitWarning)
         return [*self.data.warnings, *notes]
 
-    def _maximum(self, problem: Problem, method: str) -> MaximumFit:
-        structure, optimum = self._structure, find_optimum(problem)
+    def _maximum(self, maximised: LogPosterior, method: str) -> MaximumFit:
+        structure, optimum = self._structure, find_optimum(maximised)
         if optimum.failure is not None:
             raise FitError(optimum.failure)
         estimate, root = structure.to_reported @ optimum.parameters, structure.to_reported @ optimum.root
-        for name, value in {**problem.fixed, **optimum.held}.items():
+        for name, value in {**maximised.fixed, **optimum.held}.items():
             estimate[structure.position(name)], root[structure.position(name)] = value, 0.0
         notes, log_likelihood = list(optimum.notes), optimum.value
-        if problem.priors is not None:
+        if maximised.priors is not None:
             log_likelihood = structure.pointwise(estimate[None])[0] @ structure.bounds.count
-            notes += prior_reliance(problem.plan, estimate, np.linalg.norm(root, axis=1))
+            notes += prior_reliance(maximised.prior, estimate, np.linalg.norm(root, axis=1))
         return MaximumFit(
             self,
             method,
@@ -240,7 +260,7 @@ class BaseModel(Printable, ABC):
             estimate=estimate,
             root=root,
             log_likelihood=log_likelihood,
-            fixed=problem.fixed,
+            fixed=maximised.fixed,
             held=list(optimum.held),
             priors=self._prior_table if method == "map" else None,
         )
@@ -264,7 +284,7 @@ class BaseModel(Printable, ABC):
         options = {
             key: v
             for key, v in self._arguments().items()
-            if key in ("dispersion", "threshold", "group", "strata") and v
+            if key in ("dispersion", "formulas", "threshold", "group", "strata") and v
         }
         stated = "".join(f"; {key}: {value}" for key, value in options.items())
         return [f"Formula: {self.formula}{stated}", f"Data: {self.data.n_units:,} units{rows}; {shown}"]

@@ -3,23 +3,21 @@
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.distributions.distribution import undelayed
 from bayes_lifetime.errors import listing
 from bayes_lifetime.maths.roots import invert_increasing
 from bayes_lifetime.models.prior_table import default_spreads
-from bayes_lifetime.posterior.joint_prior import Plan
-from bayes_lifetime.posterior.log_posterior import Problem
+from bayes_lifetime.posterior.joint_prior import JointPrior
+from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.predictors.design import INTERCEPT
 
 _UNMOVED = 0.4  # a posterior SD above this share of the prior's has learned little
-_FEW_FOR_A_BASELINE = 5
 
 
-def prior_reliance(plan: Plan, estimate: Floats, spreads: Floats) -> list[str]:
+def prior_reliance(prior: JointPrior, estimate: Floats, spreads: Floats) -> list[str]:
     """Which conclusions rest on the prior, given each parameter's posterior estimate and SD."""
-    structure = plan.structure
-    failures, last = structure.data.n_failures, structure.scale.largest
-    own = [] if structure.family is None else [p.name for p in structure.family.parameters]
+    structure = prior.structure
+    failures, last = structure.data.n_failures, prior.scale.largest
+    own = [p.name for p in structure.family.parameters]
     others = f"{listing(own)}, " if own else ""
     if failures == 0:
         return [
@@ -33,21 +31,14 @@ def prior_reliance(plan: Plan, estimate: Floats, spreads: Floats) -> list[str]:
             "limits of life, and predictions at much earlier or later ages rest largely on the prior. "
             "State what you know with priors=."
         ]
-    if structure.family is None and failures < _FEW_FOR_A_BASELINE:
-        return [
-            f"There are only {failures} failures, so the smoothing prior keeps the baseline hazard nearly "
-            "constant, and the intervals rest on that. The partial likelihood of mle() makes no such "
-            "assumption."
-        ]
-    prior = default_spreads(plan, (marginal.on_own_scale for marginal in plan.marginals)) * (
-        1 if plan.widening is None else plan.widening(estimate[plan.widening.position])
-    )
-    positions = [
-        i
-        for i in structure.coefficients[0].positions
-        if structure.names[i] != INTERCEPT and i not in plan.column
+    if caution := structure.caution_about(failures):
+        return [caution]
+    allowed = default_spreads(prior, prior.locate(structure.to_whitened @ estimate))
+    unmoved = [
+        structure.names[i]
+        for i in structure.eta.positions
+        if structure.names[i] != INTERCEPT and i not in prior.column and spreads[i] > _UNMOVED * allowed[i]
     ]
-    unmoved = [structure.names[i] for i in positions if spreads[i] > _UNMOVED * prior[i]]
     if not unmoved:
         return []
     return [
@@ -56,17 +47,17 @@ def prior_reliance(plan: Plan, estimate: Floats, spreads: Floats) -> list[str]:
     ]
 
 
-def no_failures(problem: Problem) -> str:
+def no_failures(likelihood: LogPosterior) -> str:
     """Why there is no maximum; where only the Intercept is free, with the classical one-sided bound."""
-    structure = problem.structure
-    free = [name for name in structure.names if name not in problem.fixed]
+    structure = likelihood.structure
+    free = [name for name in structure.names if name not in likelihood.fixed]
     message = (
         "There are no failures, so the likelihood has no maximum: it rises for ever with "
         f"{listing(free[:1])}. "
     )
     family = structure.family
-    if free == [INTERCEPT] and family is not None:
-        values = np.array([[problem.fixed.get(name, 0.0) for name in structure.names]])
+    if free == [INTERCEPT]:
+        values = np.array([[likelihood.fixed.get(name, 0.0) for name in structure.names]])
         sign, position = -1.0 if family.effect == "hazard_ratio" else 1.0, structure.position(INTERCEPT)
 
         def log_chance(eta: Floats) -> Floats:
@@ -75,14 +66,14 @@ def no_failures(problem: Problem) -> str:
 
         log_chance(invert_increasing(log_chance, np.log([0.05]), positive=False))
         law = structure.distribution(values, structure.rows_at(structure.covariates.frame(None)))
-        everyday = undelayed(law)._everyday()
-        name = next(name for name in everyday if name not in problem.fixed)
+        everyday = law._everyday()
+        name = next(name for name in everyday if name not in likelihood.fixed)
         b10 = float(law.age_at(-np.log(0.9)).item())
         message += (
             f"The classical one-sided 95% bound is {name} {'≥' if sign > 0 else '≤'} "
             f"{float(everyday[name].item()):.6g}, so the B10 life is at least {b10:.6g}. "
         )
-    elif family is not None and family.parameters:
+    elif family.parameters:
         message += (
             f"Holding {listing(p.name for p in family.parameters)} with fixed= gives the classical "
             "one-sided bound. "

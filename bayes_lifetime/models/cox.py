@@ -87,6 +87,11 @@ class Cox(BaseModel):
         own = {name: getattr(self, name) for name in ("formula", "ties", "strata", "group")}
         return own | {"cuts": self._cuts, "priors": self._stated}
 
+    def to_pymc(self, name: str = "") -> Any:
+        from bayes_lifetime.models.pymc_builder import cox_model
+
+        return cox_model(self._smoothed, name)
+
     def mle(self, fixed: Mapping[str, float] | None = None) -> CoxFit:
         """Maximum partial likelihood. `fixed={"x": 0.5}` holds coefficients at known values."""
         self._refuse_group()

@@ -1,17 +1,14 @@
 """The priors in force, in the user's units."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from bayes_lifetime.arguments import Floats
+from bayes_lifetime.arguments import Floats, normal_multiplier
 from bayes_lifetime.fits.predictions import prior_block
-from bayes_lifetime.posterior.changepoint import default_range
-from bayes_lifetime.posterior.joint_prior import Plan
-from bayes_lifetime.posterior.parametrisation import Link
-from bayes_lifetime.posterior.variables import Marginal
+from bayes_lifetime.posterior.joint_prior import JointPrior
+from bayes_lifetime.posterior.variables import Variable
 from bayes_lifetime.predictors.design import INTERCEPT
 from bayes_lifetime.printing import Block, Printable
 
@@ -41,83 +38,65 @@ class Priors(Printable, Mapping[str, str]):
         return [prior_block(self._table)]
 
 
-def prior_table(plan: Plan) -> pd.DataFrame:
-    structure, rows = plan.structure, dict[str, _Row]()
-    spreads = default_spreads(plan, plan.marginals)
-    centre = structure.to_reported @ plan.coordinates.parameters(np.zeros(plan.coordinates.size))
-    if plan.life is not None:
-        rows[plan.life] = _row(plan.marginals[0])
+def prior_table(prior: JointPrior) -> pd.DataFrame:
+    """A default that follows the family's own parameters is given at their medians."""
+    structure, rows, origin = prior.structure, dict[str, _Row](), np.zeros(prior.size)
+    centre, spreads = structure.to_reported @ prior.parameters(origin), default_spreads(prior, origin)
+    at_means = " at the covariates' means" * bool(structure.design.variables)
+    pooled = {position: block for block in structure.pooled for position in block.positions.tolist()}
+    if prior.life is not None:
+        rows[prior.life] = _row(prior.variables[0])
     for position, name in enumerate(structure.names):
-        column = plan.column.get(position)
-        if plan.is_anchored and name == INTERCEPT:
-            if plan.life is None:
-                rows[name] = _level_row(plan)
+        column = prior.column.get(position)
+        if name in prior.priors:
+            rows[name] = _row(prior.variables[prior.column[position]])
+        elif name == INTERCEPT and prior.parametrisation.intercept is not None:
+            rows |= {} if prior.life else {name: _level_row(prior, at_means)}
         elif column is None:
-            if name not in plan.fixed:
-                rows[name] = _row(
-                    Marginal(Link(float(np.round(centre[position], 12)), spreads[position]), 1.0)
-                )
-        elif column in plan.pooled:
-            slot = plan.pooled[column]
-            sd = structure.names[slot.sd]
-            words = (
-                f"normal, mean 0, SD {sd}"
-                if slot.previous is None
-                else f"the piece before plus a normal step, SD {slot.factor:.2g} × {sd}"
-            )
-            rows[f"{name.split('[')[0]}[…]"] = (words, np.nan, np.nan, "default")
-        elif (
-            structure.family is not None and name == structure.family._breakpoint and name not in plan.priors
-        ):
-            low, high = default_range(structure)
-            lower, upper = np.exp(np.interp([0.025, 0.975], [0, 1], np.log([low, high])))
-            rows[name] = (f"uniform in log age from {low:.4g} to {high:.4g}", lower, upper, "default")
+            mean, reach = float(np.round(centre[position], 12)), normal_multiplier(0.95) * spreads[position]
+            words = "wide" if mean else "an effect of either sign, however strong"
+            words += f" (normal, mean {mean:.4g}, SD {spreads[position]:.3g})"
+            rows[name] = (words, mean - reach, mean + reach, "default")
+        elif (block := pooled.get(position)) is not None:
+            sd = structure.names[block.sd]
+            step = f"the piece before plus a normal step, SD {block.factor:.2g} × {sd}"
+            words = step if block.is_walk else f"normal, mean 0, SD {sd}"
+            rows[f"{block.name}[…]"] = (words, np.nan, np.nan, "default")
         else:
-            words, lower, upper, source = _row(plan.marginals[column])
-            is_centred = (
-                structure.family is None and name not in plan.priors and not structure.positive[position]
-            )
-            rows[name] = (words + _at_means(plan) * is_centred, lower, upper, source)
-    if plan.widening is not None:
-        own, rate = structure.names[plan.widening.position], plan.widening.rate
-        scaled = f"{rate:.3g}{'·' if plan.widening.power > 0 else '/'}{own}"
-        for name in structure.names[: len(structure.design.names)]:
-            if name in rows and rows[name][3] == "default" and plan.failed_by is None:
-                rows[name] = (
-                    f"{rows[name][0]} × √({plan.widening.floor**2:g} + ({scaled})²)",
-                    np.nan,
-                    np.nan,
-                    "default",
-                )
+            words, *rest = _row(prior.variables[column])
+            rows[name] = (words + at_means * (position in structure.intercepts), *rest)  # type: ignore[assignment]
     table = pd.DataFrame(list(rows.values()), columns=["prior", "lower", "upper", "source"])
     return table.set_axis(pd.Index(list(rows), name="parameter"))
 
 
-def default_spreads(plan: Plan, marginals: Iterable[Marginal]) -> Floats:
-    """The SD of each coefficient under its default prior, given each coordinate's."""
-    coordinates, sds = plan.coordinates, np.array([marginal.default_sd for marginal in marginals])
-    return np.linalg.norm(
-        plan.structure.to_reported @ coordinates.expand(np.zeros(coordinates.size)).jacobian * sds, axis=1
+def default_spreads(prior: JointPrior, w: Floats) -> Floats:
+    """The SD of each coefficient under its default prior, given the other parameters at these coordinates."""
+    sds = np.array(
+        [each.sd if each.statement is None and each.sd != np.inf else 0 for each in prior.variables]
     )
+    coefficients = [column for column, each in enumerate(prior.variables) if each.label is not None]
+    w = np.where(np.isin(np.arange(prior.size), coefficients), 0.0, w)
+    return np.linalg.norm(prior.structure.to_reported @ prior.expand(w)[1] * sds, axis=1)
 
 
-def _row(marginal: Marginal) -> _Row:
-    return (marginal.describe(), *marginal.interval(), "default" if marginal.statement is None else "yours")
+def _row(variable: Variable) -> _Row:
+    return (variable.describe(), *variable.interval(), "default" if variable.statement is None else "yours")
 
 
-def _at_means(plan: Plan) -> str:
-    return " at the covariates' means" if plan.structure.design.variables else ""
-
-
-def _level_row(plan: Plan) -> _Row:
-    structure, marginal = plan.structure, plan.marginals[0]
-    family: Any = structure.family
-    if plan.failed_by is not None:
-        words = (
-            f"standardised residual of age {plan.failed_by.age:.4g}, which sets the fraction failed by then"
-        )
-        return (f"{words}: {marginal.describe()}", *marginal.interval(), "default")
-    if structure.positive_times:
-        marginal = Marginal(Link(0.0, np.exp(marginal.link.base), is_exp=1.0), marginal.sd)
-    words = f"{family._level(structure.scale)[0]}{_at_means(plan)}: {marginal.describe()}"
-    return (words, *marginal.interval(), "default")
+def _level_row(prior: JointPrior, at_means: str) -> _Row:
+    """As the fraction failed by the reference age."""
+    intercept, age = prior.parametrisation.intercept, prior.scale.age
+    assert intercept is not None
+    x = prior.constraints.value(np.zeros((2, prior.size)))
+    x[:, 0] = prior.variables[0].interval()
+    first, *others = intercept.inputs(x)
+    with np.errstate(all="ignore"):
+        law = intercept.linked(eta=intercept(first, *others)[0], **dict(zip(intercept.names, others)))
+        low, high = -np.expm1(-law.accumulated(-np.inf, np.full(2, age)))
+    ends = [
+        "almost none" if p < 1e-5 else "almost all" if p > 0.999 else f"{100 * p:.3g}%" for p in (low, high)
+    ]
+    words = (
+        f"the fraction failed by age {age:.4g}{at_means} is anything from {ends[0]} to {ends[1]} (95% sure)"
+    )
+    return (words, float(low), float(high), "default")

@@ -6,37 +6,37 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.distributions.changepoint import ChangePoint
 from bayes_lifetime.errors import FitError
-from bayes_lifetime.likelihood.regression import THRESHOLD, Regression
+from bayes_lifetime.likelihood.pilot import LEAST_FAILURES
+from bayes_lifetime.likelihood.rough_scale import near_bounds
 from bayes_lifetime.likelihood.scan import Scan
 from bayes_lifetime.likelihood.structure import Structure
-from bayes_lifetime.posterior.log_posterior import Optimum, Problem, best_of
+from bayes_lifetime.optimize.maximum import Optimum, Search, best_of, starts_of
+from bayes_lifetime.posterior.log_posterior import LogPosterior
 
-LEAST_FAILURES = 5
 _JUST_BELOW = 1 - 1e-11
 
 
-def allowed_range(structure: Structure) -> tuple[float, float] | None:
-    """The ages [low, high) that leave each segment enough failures, at two or more distinct times."""
-    bounds = structure.merged_bounds
+def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimum | None:
+    is_free = posterior.is_free(posterior.structure.find(ChangePoint))
+    return ChangePointProfile(posterior, near, find).best() if is_free else None
+
+
+def _candidates(structure: Structure) -> Floats:
+    """Both sides of each failure time that leaves each segment enough, and a grid between them."""
+    bounds = near_bounds(structure.merged_bounds)
     times, where = np.unique(bounds.rough_times(True)[bounds.failed], return_inverse=True)
     counts = np.bincount(where, bounds.count[bounds.failed])
     low = max(1, int(np.searchsorted(np.cumsum(counts), LEAST_FAILURES)))
     high = len(times) - 1 - max(1, int(np.searchsorted(np.cumsum(counts[::-1]), LEAST_FAILURES)))
-    return (float(times[low]), float(times[high])) if low < high else None
-
-
-def _candidates(structure: Structure) -> Floats:
-    """Both sides of each failure time, and a grid for the smooth stretches between."""
-    limits = allowed_range(structure)
-    if limits is None:
+    if low >= high:
         raise FitError(
             f"A change point needs at least {LEAST_FAILURES} failures on each side, at two or more "
             "different times; with fewer, the likelihood has no maximum in 'change_point'. Use sample(), "
             "or a plain Weibull."
         )
-    bounds, (low, high) = structure.merged_bounds, limits
-    times = bounds.upper[bounds.failed]
+    low, high, times = times[low], times[high], bounds.upper[bounds.failed]
     smooth = np.geomspace(low, high * _JUST_BELOW, 17 if bounds.exact[bounds.failed].all() else 129)
     ages = np.unique(
         np.concatenate([times, times[bounds.lower[bounds.failed] == times] * _JUST_BELOW, smooth])
@@ -44,27 +44,26 @@ def _candidates(structure: Structure) -> Floats:
     return ages[(ages >= low) & (ages < high)]
 
 
-class BreakpointProfile:
+class ChangePointProfile:
     """Branch and bound over the candidates.
 
     One exact fit, scanned across all candidates in O(rows), bounds the profile from below everywhere.
     A stretch is halved only while that bound, plus an allowance for how wrong it has been, could matter.
     """
 
-    def __init__(self, problem: Problem, fit: Callable[[Problem, Floats], Optimum], start: Floats) -> None:
-        structure = problem.structure
-        assert isinstance(structure, Regression) and structure.family._breakpoint is not None
-        self.name, self._problem, self._fit, self._start = structure.family._breakpoint, problem, fit, start
+    def __init__(self, posterior: LogPosterior, near: Floats | None, fit: Search) -> None:
+        structure, self._start = posterior.structure, next(starts_of(posterior, near))
+        self.name, self._posterior, self._fit = str(structure.find(ChangePoint)), posterior, fit
         ages = _candidates(structure)
-        points = ages - (problem.fixed[THRESHOLD] if structure.threshold else 0.0)
-        log_prior = problem.log_prior_of(self.name, points)
+        points = ages - structure.family._origin(posterior.fixed)
+        log_prior = posterior.log_prior_of(self.name, points)
         possible = np.isfinite(log_prior) & (points > 0)
         if not possible.any():
             raise FitError(
                 f"The prior of {self.name!r} allows no age with enough failures on each side. Use sample()."
             )
         self.points, self._log_prior = points[possible], log_prior[possible]
-        self._scan = Scan.of(structure, problem.likelihood, ages[possible])
+        self._scan = Scan.of(structure, posterior.likelihood, ages[possible])
         self._exact: dict[int, Optimum] = {}
         self._floor = np.full(len(self.points), -np.inf)
         self._stretches = [(0, len(self.points) - 1, np.inf)]
@@ -72,8 +71,8 @@ class BreakpointProfile:
             self._at(index)
 
     def _refit(self, point: float, start: Floats) -> Optimum:
-        optimum = self._fit(self._problem.holding(self.name, point), start)
-        value = optimum.value + self._problem.log_prior_of(self.name, np.array([point]))[0]
+        optimum = self._fit(self._posterior.holding(self.name, point), start)
+        value = optimum.value + self._posterior.log_prior_of(self.name, np.array([point]))[0]
         return replace(optimum, value=value, held={self.name: point})
 
     def _at(self, index: int) -> Optimum:

@@ -8,7 +8,8 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.maths.newton import Maximum, Objective, by_differences, holding, maximise
-from bayes_lifetime.posterior.log_posterior import Problem
+from bayes_lifetime.optimize.maximum import Optimum, Search, optimum_at, starts_of
+from bayes_lifetime.posterior.log_posterior import LogPosterior
 
 
 class Conditional:
@@ -33,15 +34,16 @@ class Conditional:
         return top, top.value - 0.5 * np.linalg.slogdet(-top.hessian)[1]
 
 
-def pooling_columns(problem: Problem) -> list[int]:
-    return [problem.plan.column[sd] for sd in problem.structure.pooling_sds if sd in problem.plan.column]
-
-
-def pooled_mode(problem: Problem, start: Floats) -> tuple[Maximum, Floats]:
-    """The mode, and a root of its covariance."""
-    return marginal_mode(
-        problem.objective(), problem.plan.coordinates.locate(start), pooling_columns(problem)
-    )
+def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimum | None:
+    parameters = posterior.structure.family.parameters
+    if posterior.priors is None or any(
+        posterior.is_free(own.name) for own in parameters if not own._is_smooth
+    ):
+        return None
+    if not (sds := [each.sd for each in posterior.prior.hierarchies]):
+        return None
+    start = posterior.prior.locate(next(starts_of(posterior, near)))
+    return optimum_at(posterior, *marginal_mode(posterior.derivatives, start, sds))
 
 
 def marginal_mode(

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.likelihood.regression import THRESHOLD, Regression
-from bayes_lifetime.likelihood.structure import Rows
+from bayes_lifetime.likelihood.regression import Regression
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.terms import Term
-from bayes_lifetime.optimize.changepoint import BreakpointProfile
+from bayes_lifetime.optimize.changepoint import ChangePointProfile
+from bayes_lifetime.optimize.maximum import Optimum
 from bayes_lifetime.optimize.profile import profile_drop, profile_limit
-from bayes_lifetime.optimize.search import breakpoint_profile, find_optimum
-from bayes_lifetime.posterior.log_posterior import Optimum, Problem
+from bayes_lifetime.optimize.search import find_optimum
+from bayes_lifetime.posterior.log_posterior import LogPosterior
+from bayes_lifetime.predictors.predictor import Rows
 
 _STIFFNESS = 1000.0  # of the penalty that holds a quantile, relative to the likelihood's own curvature
 
@@ -22,71 +23,67 @@ _STIFFNESS = 1000.0  # of the penalty that holds a quantile, relative to the lik
 class Profiles:
     """Refits of a maximum with one more thing held. Each starts from the nearest one made so far."""
 
-    def __init__(self, problem: Problem, best: Optimum) -> None:
-        self.problem, self.best = problem, best
+    def __init__(self, posterior: LogPosterior, best: Optimum) -> None:
+        self.posterior, self.best = posterior, best
         self._known: dict[object, dict[float, Floats]] = {}
-        structure = problem.structure
-        at_edge = THRESHOLD in best.held and best.held[THRESHOLD] > 0
-        is_jumpy = (
-            structure.threshold and structure.family is not None and structure.family._breakpoint is not None
-        )
-        # A threshold with no interior maximum stays where it was put, as for the standard errors.
-        self._base = (
-            problem.holding(THRESHOLD, best.held[THRESHOLD])
-            if at_edge or (is_jumpy and THRESHOLD in best.held)
-            else problem
-        )
+        structure, self._base = posterior.structure, posterior
+        self._own = {structure.names[position]: own for position, own in structure.scalars.items()}
+        jumps = not all(own._is_smooth for own in self._own.values())
+        # What was held short of its ceiling stays where it was put, as for the standard errors.
+        for name, value in best.held.items():
+            if self._own[name]._ceiling(structure.scale) < np.inf and (value > 0 or jumps):
+                self._base = self._base.holding(name, value)
 
-    def _refit(self, key: object, value: float, estimate: float, problem: Problem) -> Optimum:
+    def _refit(self, key: object, value: float, estimate: float, posterior: LogPosterior) -> Optimum:
         known = self._known.setdefault(key, {estimate: self.best.parameters})
-        optimum = find_optimum(problem, known[min(known, key=lambda seen: abs(seen - value))])
+        optimum = find_optimum(posterior, known[min(known, key=lambda seen: abs(seen - value))])
         if optimum.failure is None:
             known[value] = optimum.parameters
         return optimum
 
     def drop(self, name: str, value: float) -> float:
-        structure = self.problem.structure
+        structure = self.posterior.structure
         estimate = structure.to_reported[structure.position(name)] @ self.best.parameters
         return self.best.value - self._refit(name, value, estimate, self._base.holding(name, value)).value
 
     @cached_property
-    def breakpoints(self) -> BreakpointProfile:
-        profile = breakpoint_profile(self._base, self.best.parameters)
+    def _scanned(self) -> ChangePointProfile:
+        profile = ChangePointProfile(self._base, self.best.parameters, find_optimum)
         profile.best()
         return profile
+
+    def special_grid(self, name: str) -> Floats | None:
+        """The values at which to show a profile that jumps; None for any other."""
+        if name not in self._own or self._own[name]._is_smooth:
+            return None
+        points = self._scanned.points
+        return np.unique(np.append(points[:: 1 + len(points) // 300], self.best.held[name]))
 
     def special_limits(
         self, name: str, estimate: float, se: float, level: float
     ) -> tuple[float, float] | None:
-        """For a parameter with a bounded range, a jump or a boundary; None for any other."""
-        structure = self.problem.structure
-        if not isinstance(structure, Regression) or name not in structure.singles:
+        """For a parameter with a jump or an edge; None for any other."""
+        own, scale = self._own.get(name), self.posterior.structure.scale
+        if own is not None and not own._is_smooth:
+            return self._scanned.interval(self.best, profile_drop(level))
+        if own is None or not own._may_be_zero:
             return None
-        if name == structure.family._breakpoint:
-            return self.breakpoints.interval(self.best, profile_drop(level))
-        if name not in (THRESHOLD, structure.family._may_vanish):
-            return None
-        one_sided = estimate == 0 or (name == THRESHOLD and name in self.best.held)
+        ceiling, one_sided = own._ceiling(scale), estimate == 0 or name in self.best.held
         drop = profile_drop(max(2 * level - 1, 1e-6) if one_sided else level)
-        unit = (
-            np.exp(structure.scale.log_hazard)
-            if name != THRESHOLD
-            else min(structure.first_failure, structure.scale.spread)
-        )
+        unit = own._unit(scale) if ceiling == np.inf else min(ceiling, scale.spread)
         step, lower = se if se > 0 else 0.05 * unit, 0.0
         if estimate > 0:
             lower = max(
                 profile_limit(lambda v: self.drop(name, max(v, 0.0)), estimate, -step, drop, estimate), 0.0
             )
-        if name != THRESHOLD:
+        if ceiling == np.inf:
             return lower, profile_limit(lambda v: self.drop(name, v), estimate, step, drop)
-        first = structure.first_failure
         if one_sided and estimate > 0:
-            return lower, first
-        # In the log of the gap, since the profile turns sharply just below the first failure.
-        log_gap = np.log(first - estimate)
-        return lower, first - np.exp(
-            profile_limit(lambda g: self.drop(name, first - np.exp(g)), log_gap, -0.1, drop, 16.0)
+            return lower, ceiling
+        # In the log of the gap, since the profile turns sharply just below the ceiling.
+        log_gap = np.log(ceiling - estimate)
+        return lower, ceiling - np.exp(
+            profile_limit(lambda g: self.drop(name, ceiling - np.exp(g)), log_gap, -0.1, drop, 16.0)
         )
 
     def quantile_drop(
@@ -96,12 +93,12 @@ class Profiles:
 
         A stiff penalty does the holding. Subtracting it twice removes the error of its giving a little.
         """
-        structure = self.problem.structure
+        structure = self.posterior.structure
         assert isinstance(structure, Regression)
         is_late = given > (0 if structure.positive_times else -np.inf)
 
         def penalty(**arguments: Any) -> Any:
-            law, end = structure.make_law(**arguments), np.array([age])
+            law, end = structure.linked(**arguments), np.array([age])
             log_total = (
                 law.log_cumulative_hazard_between(np.array([given]), end)
                 if is_late
@@ -111,7 +108,10 @@ class Profiles:
 
         term = Term("quantile", penalty, structure.forms(unit), {}, np.ones(1))
         optimum = self._refit(
-            (unit.design.tobytes(), given, total), age, estimate, replace(self._base, constraint=term)
+            (np.hstack(unit.columns()).tobytes(), given, total),
+            age,
+            estimate,
+            replace(self._base, penalty=term),
         )
         with np.errstate(all="ignore"):
             return float(self.best.value - optimum.value - term.value(optimum.parameters))

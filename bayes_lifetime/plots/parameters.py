@@ -98,7 +98,9 @@ def posterior(fits: Any, parameter: str | None = None, *, prior: bool = True, ax
         ends += [centre - 3.2 * spread, centre + (min(3 * spread, 2.0) if is_positive else 3.2 * spread)]
     if not ends:
         return canvas.finish(name, "Density")
-    source = next((fit for fit in named.values() if fit.method in ("nuts", "importance", "map")), None)
+    source = next(
+        (fit for fit in named.values() if fit.method in ("nuts", "importance", "pymc", "map")), None
+    )
     if prior and source is not None and (drawn := _prior_draws(source)) is not None:
         densities["Prior"] = _smoothed(_on_scale(drawn, name, forward)), {"color": GREY, "linestyle": ":"}
 

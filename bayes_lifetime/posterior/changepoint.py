@@ -1,102 +1,129 @@
-"""Summing a change point out of the posterior, so that NUTS never sees its jumps."""
+"""Summing a change point out of the posterior, so that samplers never see its jumps."""
 
 import sys
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.likelihood.regression import THRESHOLD, Regression
+from bayes_lifetime.distributions.changepoint import ChangePoint
+from bayes_lifetime.errors import ModelError
 from bayes_lifetime.likelihood.scan import Scan
-from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.maths import ops
-from bayes_lifetime.optimize.changepoint import allowed_range
-from bayes_lifetime.posterior.log_posterior import Problem
-from bayes_lifetime.posterior.parametrisation import Coordinates
-from bayes_lifetime.posterior.variables import Marginal
+from bayes_lifetime.maths.newton import by_differences
+from bayes_lifetime.maths.slicing import blocks
+from bayes_lifetime.maths.terms import Derivatives
+from bayes_lifetime.posterior.log_posterior import LogPosterior
+from bayes_lifetime.posterior.parametrisation import Parametrisation
+from bayes_lifetime.posterior.variables import Variable
 
-NO_CHANGE = 1e200  # where the coordinates hold the change point
 _CELLS = 200
 _MOST_CELL_ROWS = 30_000
 
 
-def default_range(structure: Structure) -> tuple[float, float]:
-    """The default prior is uniform in log age over this."""
-    scale = structure.scale
-    return allowed_range(structure) or (scale.typical * np.exp(-2 * scale.width), scale.largest)
-
-
 @dataclass(frozen=True)
 class Grid:
-    """Cells of log age. None holds a failure inside, so the likelihood is nearly constant over each.
+    """The Potentials, summed over cells of log age. None holds a failure, so each is nearly uniform.
 
     Attributes:
-        picks: Rows that pick the change point and the threshold out of the parameters.
+        picks: For each scalar parameter, the row that picks it out.
     """
 
+    parametrisation: Parametrisation
     scan: Scan
     edges: Floats
     log_prior: Floats
-    picks: Floats
+    picks: dict[str, Floats]
 
-    @classmethod
-    def of(cls, problem: Problem, stated: Marginal | None) -> "Grid":
-        structure, likelihood = problem.structure, problem.likelihood
-        assert isinstance(structure, Regression)
-        low, high = default_range(problem.plan.structure) if stated is None else stated.interval(1 - 1e-4)
-        bounds = structure.merged_bounds
-        slow_rows = np.count_nonzero(bounds.failed & (bounds.lower < bounds.upper)) + np.count_nonzero(
-            bounds.limit < np.inf
-        )
-        most = max(48, _MOST_CELL_ROWS // int(slow_rows)) if slow_rows else sys.maxsize
-        jumps = np.unique(bounds.upper[bounds.exact & (bounds.upper > low) & (bounds.upper < high)])
-        jumps = jumps[:: 1 + len(jumps) // most]
-        edges = np.unique(
-            np.append(np.linspace(np.log(low), np.log(high), min(_CELLS, most) + 1), np.log(jumps))
-        )
-        ages, log_prior = np.exp((edges[:-1] + edges[1:]) / 2), np.log(np.diff(edges))
-        if stated is not None:
-            w = stated.link.locate(ages)
-            log_prior += np.maximum(stated.log_density(w) - stated.link.log_slope(w) + np.log(ages), -1e6)
-        names = np.array(structure.names)
-        picks = np.array(
-            [names == structure.family._breakpoint, (names == THRESHOLD) & structure.threshold], dtype=float
-        )
-        return cls(Scan.of(structure, likelihood, ages), edges, log_prior - ops.logsumexp(log_prior), picks)
+    def _moved(self, x: Any, parameters: Any, ages: Any) -> tuple[Any, Any]:
+        """The change points at these ages, and what each adds to η so that the level or life stays."""
+        own = {name: ops.with_last_axis(parameters @ pick) for name, pick in self.picks.items()}
+        points, intercept = self.scan.points(ages, own), self.parametrisation.intercept
+        if intercept is None:
+            return points, 0.0
+        first, *others = (ops.with_last_axis(value) for value in intercept.inputs(x))
+        moved = dict(zip(intercept.names, others)) | {self.scan.name: points}
+        return points, intercept(first, *moved.values())[0] - intercept(first, *others)[0]
 
-    def _shift(self, coordinates: Coordinates, x: Any, points: Any) -> Any:
-        """What the anchor adds to η when the change comes before the age of its level or life."""
-        anchor = coordinates.anchor
-        if anchor is None:
-            return 0.0
-        inputs = [ops.with_last_axis(value) for value in anchor.inputs(x)]
-        moved = [
-            points if name == self.scan.family._breakpoint else value
-            for name, value in zip(anchor.names, inputs[1:])
-        ]
-        return anchor.eta(inputs[0], *moved) - anchor.eta(*inputs)
+    def log_joint(self, x: Any) -> Any:
+        parameters = self.parametrisation.parameters(x)
+        return self.scan.value(parameters, self._moved(x, parameters, self.scan.ages)[1]) + self.log_prior
 
-    def _points(self, ages: Any, parameters: Any) -> Any:
-        return ops.maximum(ages - ops.with_last_axis(parameters @ self.picks[1]), 1e-9 * ages)
+    def total(self, x: Any) -> Any:
+        return ops.logsumexp(self.log_joint(x))
 
-    def log_joint(self, coordinates: Coordinates, x: Any) -> Any:
-        parameters = coordinates.from_natural(x)
-        shift = self._shift(coordinates, x, self._points(self.scan.ages, parameters))
-        return self.scan.value(parameters, shift) + self.log_prior
+    def values(self, points: Floats) -> Floats:
+        return np.concatenate([self.total(points[some]) for some in blocks(len(points), self.scan.width)])
 
-    def complete(self, coordinates: Coordinates, x: Any, rank: Any) -> Any:
+    def parameters(self, points: Floats, rng: np.random.Generator) -> Floats:
+        ranks, batches = rng.random(len(points)), blocks(len(points), self.scan.width)
+        return np.vstack([self.at_rank(points[some], ranks[some]) for some in batches])
+
+    def at_rank(self, x: Any, rank: Any, joint: Any = None) -> Any:
         """The whitened parameters, with the change point at this quantile of its conditional posterior."""
-        joint = self.log_joint(coordinates, x)
+        joint = self.log_joint(x) if joint is None else joint
         mass = ops.exp(joint - ops.with_last_axis(ops.logsumexp(joint)))
-        xp = ops.backend(mass)
-        covered = xp.clip(
-            (ops.with_last_axis(rank) - xp.cumsum(mass, axis=-1) + mass) / (mass + 1e-300), 0, 1
+        xp = ops.backend(mass, rank)
+        below = ops.with_last_axis(rank) - xp.cumsum(mass, axis=-1) + mass
+        covered = xp.clip(below / (mass + 1e-300), 0, 1) * (self.edges[1:] - self.edges[:-1])
+        parameters = self.parametrisation.parameters(x)
+        point, shift = self._moved(
+            x, parameters, ops.exp(self.edges[0] + covered.sum(axis=-1, keepdims=True))
         )
-        age = ops.exp(
-            self.edges[0] + (covered * (self.edges[1:] - self.edges[:-1])).sum(axis=-1, keepdims=True)
+        return ops.where(
+            self.picks[self.scan.name] > 0, point, parameters + self.parametrisation.first * shift
         )
-        parameters = coordinates.from_natural(x)
-        point = self._points(age, parameters)
-        moved = parameters + coordinates.first * self._shift(coordinates, x, point)
-        return ops.where(self.picks[0] > 0, point, moved)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SummedOut(LogPosterior):
+    """Its variables leave out the `change_point`."""
+
+    change_point: Variable
+
+    @cached_property
+    def potentials(self) -> Grid:
+        structure, variable, bounds = self.structure, self.change_point, self.structure.merged_bounds
+        is_stated = variable.statement is not None and variable.is_proper
+        low, high = variable.interval(1 - 1e-4) if is_stated else self.prior.scale.inner
+        slow_rows = Scan.of(structure, self.likelihood, np.array([low])).slow_rows
+        most = max(48, _MOST_CELL_ROWS // slow_rows) if slow_rows else sys.maxsize
+        jumps = np.unique(bounds.upper[bounds.exact & (bounds.upper > low) & (bounds.upper < high)])
+        even = np.linspace(np.log(low), np.log(high), min(_CELLS, most) + 1)
+        edges = np.unique(np.append(even, np.log(jumps[:: 1 + len(jumps) // most])))
+        ages, log_prior = np.exp((edges[:-1] + edges[1:]) / 2), np.log(np.diff(edges))
+        if is_stated:
+            w = variable.constraint.locate(ages)
+            log_density = variable.log_density(w) - variable.constraint.log_slope(w) + np.log(ages)
+            log_prior += np.maximum(log_density, -1e6)
+        picks = {structure.names[i]: np.eye(1, len(structure.names), i)[0] for i in structure.scalars}
+        scan = Scan.of(structure, self.likelihood, ages)
+        return Grid(self.prior.parametrisation, scan, edges, log_prior - ops.logsumexp(log_prior), picks)
+
+    def derivatives(self, w: Floats, kernel: Any = None) -> Derivatives:
+        return Derivatives(*by_differences(self.values, 1e-4)(w))
+
+    def draw_prior(self, n: int, rng: np.random.Generator) -> Floats:
+        if not self.change_point.is_proper:
+            return LogPosterior(self.structure, self.priors).draw_prior(n, rng)  # which says why it cannot
+        with np.errstate(all="ignore"):
+            whitened = self.potentials.at_rank(
+                self.prior.draw(n, rng), rng.random(n), self.potentials.log_prior
+            )
+        return whitened @ self.structure.to_reported.T
+
+
+def smoothed(posterior: LogPosterior) -> LogPosterior:
+    """The same posterior, with any change point summed out."""
+    structure = posterior.structure
+    if (name := structure.find(ChangePoint)) is None:
+        return posterior
+    variable = posterior.prior.variable(name)
+    is_delayed = structure.family._origin(dict.fromkeys(structure.names, 1.0))
+    if is_delayed and variable.statement is not None and variable.is_proper:
+        raise ModelError(
+            f"A prior on {name!r} cannot be combined with a threshold. Leave out one of the two."
+        )
+    return SummedOut(structure, posterior.priors, {name: 1e200}, change_point=variable)

@@ -1,117 +1,91 @@
-"""Where the default priors follow the plan of the test, so that intervals cover with few failures.
+"""The one rule for the default prior of η. The manual's page on priors states it in words.
 
-Data in which most units are still running measure the fraction failed by the end of the test, and σ apart
-from it. A prior that is flat in log life ties the two together: each coefficient then costs σ one failure's
-worth of evidence, and with five failures a 95% interval covers 91% or less. Priors in units of σ mend that.
-
-A steep Gompertz is a location-scale model too, with σ = 1/shape, so a flat prior overstates its shape.
+The level is the log cumulative hazard at a reference age, less the pilot's, and the slopes are the effects
+of one SD of the covariates. All are normal, but in what unit? A watch that the clock ends measures them in
+units of hazard, apart from the shape. One that a failure ends is like a complete sample, whose exact
+intervals come from a prior in units of log life. So the unit is a weighted geometric mean of the two.
 """
 
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from bayes_lifetime.distributions.family import Guess
-from bayes_lifetime.distributions.location_scale import LocationScale
-from bayes_lifetime.distributions.standards import SmallestExtreme
-from bayes_lifetime.likelihood.regression import Regression
-from bayes_lifetime.likelihood.structure import Structure
+from bayes_lifetime.distributions.family import Family
+from bayes_lifetime.distributions.parameter import DefaultPrior
+from bayes_lifetime.distributions.scale import TimeScale
+from bayes_lifetime.likelihood.pilot import Pilot
+from bayes_lifetime.likelihood.regression import reference_log_total
 from bayes_lifetime.maths import ops
 
-_SD = 3.0  # of the log cumulative hazard
-_FAILURES_ADDED = 0.4  # by centring above the data; Jeffreys' prior for a count of failures adds 0.5
-_SIGMAS = 15.0  # a coefficient's SD, in units of σ
-_FLOOR = 0.3  # of its usual SD, which keeps the prior weak where the covariates leave hardly any scatter
-_KNEE = np.sqrt(12)  # of shape·span; with it, a peak of power 1 is Jeffreys' prior to within 12%
+SLOPE_SD = 5.0
+_LONE_LEVEL_SD = 3.0
+_LEAN = 1.2  # in SDs; it adds 0.4 of a failure to a single sample, much as Jeffreys' prior for a count does
+_FLOOR = 0.3  # of the pilot's width; it keeps the priors weak where the covariates leave little scatter
+
+
+def level_prior(pilot: Pilot | None, has_slopes: bool, centre: float = 0.0) -> DefaultPrior:
+    sd = SLOPE_SD if has_slopes else _LONE_LEVEL_SD
+    return DefaultPrior(centre + (0.0 if pilot is None else _LEAN * sd * (1 - pilot.stops_at_failure)), sd)
+
+
+def unit_of_eta(family: type[Family], scale: TimeScale) -> float:
+    """A generous step, whatever the family's own parameters."""
+    if family.effect == "hazard_ratio":
+        return 1.0
+    return 1.5 * max(1.0, scale.width) if family.positive_times else 4 * scale.width
 
 
 @dataclass(frozen=True)
-class FailedBy:
-    """For a single sample: a normal prior on the standardised residual of an age."""
+class Taper:
+    """The weight of the unit of log life, and the least width, for the level and for the slopes."""
+
+    level_weight: float
+    level_floor: float
+    slope_weight: float
+    slope_floor: float
+
+
+@dataclass(frozen=True)
+class Level:
+    """From the family's own parameters to η at a level of 0, and to the units of the level and the slopes.
+
+    Attributes:
+        span: What one step of the response is in time, at the reference age.
+        taper: None where there is no prior, and any fixed unit serves.
+    """
 
     age: float
-    residual: Guess
+    log_total: float
+    constants: Any
+    unit: float
+    span: float
+    taper: Taper | None
 
+    @classmethod
+    def of(cls, family: type[Family], scale: TimeScale, pilot: Pilot | None, has_slopes: bool) -> "Level":
+        log_total, floor, taper = reference_log_total(family, scale), _FLOOR * scale.width, None
+        if pilot is not None:
+            taper = Taper(pilot.stops_at_failure, floor * has_slopes, pilot.completeness, floor)
+        constants, unit = family._life_constants(log_total), unit_of_eta(family, scale)
+        return cls(
+            scale.age, log_total, constants, unit, 1.0 if family.positive_times else scale.width, taper
+        )
 
-@dataclass(frozen=True)
-class Widening:
-    """For a regression: the factor by which σ stretches the default priors of the coefficients."""
+    def __call__(self, family: type[Family], parameters: dict[str, Any]) -> tuple[Any, Any, Any]:
+        """η, what one unit of the level adds to it, and the factor on the slopes."""
+        family, age, parameters = family._acted_on(self.age, parameters)
+        eta, taper = family(0.0, **parameters)._eta_for_life(age, self.constants), self.taper
+        step = 1.0 if family.effect == "hazard_ratio" else -self.unit
+        if taper is None:
+            return eta, step, 1.0
+        # The slope of log H on log age: for a Weibull, its shape.
+        log_hazard = family(eta, **parameters).log_density(age) + ops.exp(self.log_total)
+        log_slope = log_hazard - self.log_total + ops.log(age if family.positive_times else self.span)
+        if family.effect == "hazard_ratio":
+            return eta, ops.exp(0.5 * taper.level_weight * ops.softplus(2 * log_slope)), 1.0
+        variance = ops.exp(-2 * ops.maximum(log_slope, -7.0)) * self.span**2
 
-    position: int  # of the parameter whose `power` is σ
-    power: int
-    rate: float
-    floor: float = _FLOOR
+        def factor(weight: Any, floor: Any) -> Any:
+            return ops.exp(0.5 * (1 - weight) * ops.log((variance + floor**2) / self.unit**2))
 
-    def __call__(self, value: Any) -> Any:
-        return widened(value, self.power, self.rate, self.floor)
-
-
-@dataclass(frozen=True)
-class Peak:
-    """For a hazard's rate of growth: a factor that is flat inside ±`knee`, and falls by `power` beyond."""
-
-    position: int
-    knee: float
-    power: float
-
-
-def log_peak(value: Any, knee: Any, power: Any) -> Any:
-    return -0.5 * power * ops.log1p((value / knee) ** 2)
-
-
-def peak(structure: Structure) -> Peak | None:
-    """1/shape where the clock ends the test. Where a failure does, flat in location costs another power."""
-    if not isinstance(structure, Regression) or structure.family._growth is None or structure.threshold:
-        return None
-    scale, position = structure.scale, structure.singles[structure.family._growth]
-    span = scale.largest - max(structure.merged_bounds.entry.min(), 0.0)
-    return Peak(position, float(_KNEE / (span or scale.largest)), 1.0 + scale.ends_on_failure)
-
-
-def widened(value: Any, power: Any, rate: Any, floor: Any) -> Any:
-    return ops.sqrt(floor**2 + (rate * value**power) ** 2)
-
-
-def failed_by(structure: Structure) -> FailedBy | None:
-    if structure.kernel is not None:
-        standard = structure.kernel.family.standard
-    elif peak(structure) is not None and structure.group is None:
-        standard = SmallestExtreme()
-    else:
-        return None
-    if structure.design.variables or not _is_mostly_running(structure):
-        return None
-    positive, bounds, scale = structure.positive_times, structure.bounds, structure.scale
-    failures = bounds.count @ bounds.failed
-    last = bounds.lower[bounds.failed].max() if failures else scale.typical
-    age = min(scale.largest, last * np.exp(scale.width) if positive else last + scale.width)
-    if positive:
-        log_total = min(scale.log_hazard + np.log(age), 0.0)
-    else:
-        log_total = np.log(max(failures, 0.5) / _running(structure))
-    below, centre, above = standard.quantile(log_total + np.array([-0.5, 0, 0.5]))
-    unit = float(above - below)
-    return FailedBy(float(age), Guess(float(centre) + _FAILURES_ADDED * _SD**2 * unit, _SD, unit))
-
-
-def widening(structure: Structure) -> Widening | None:
-    if not (isinstance(structure, Regression) and issubclass(structure.family, LocationScale)):
-        return None
-    position = structure.singles.get(structure.family._dispersion or "")
-    if position is None or not _is_mostly_running(structure):
-        return None
-    slopes = structure.coefficients[0].slopes
-    return Widening(position, structure.family._sigma_power, _SIGMAS / (slopes.sd * slopes.unit))
-
-
-def _running(structure: Structure) -> float:
-    """Net of entries, so that cutting a row in two changes nothing."""
-    bounds = structure.merged_bounds
-    return float(bounds.count @ ~bounds.failed - bounds.count @ (bounds.entry > -np.inf))
-
-
-def _is_mostly_running(structure: Structure) -> bool:
-    """A test that ends on a failure does not count: there, the flat prior in log life is exact."""
-    bounds = structure.merged_bounds
-    return bool(_running(structure) > bounds.count @ bounds.failed and not structure.scale.ends_on_failure)
+        level = factor(taper.level_weight, taper.level_floor)
+        return eta, step * level, factor(taper.slope_weight, taper.slope_floor)

@@ -1,173 +1,124 @@
-"""What is maximised: a likelihood, perhaps with priors, with some parameters held."""
+"""The log posterior, assembled here and nowhere else. Optimisers and samplers see only this."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.errors import listing
 from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.likelihood.total import Likelihood
-from bayes_lifetime.maths.newton import Maximum, Objective, maximise
 from bayes_lifetime.maths.terms import Derivatives, Term
-from bayes_lifetime.posterior.joint_prior import Plan
-from bayes_lifetime.posterior.prior_density import PriorDensity, prior_density
+from bayes_lifetime.posterior.joint_prior import JointPrior
+from bayes_lifetime.posterior.parametrisation import Parametrisation
 from bayes_lifetime.posterior.priors import Statement
-from bayes_lifetime.posterior.variables import Marginal
-
-_THINNED_ROWS = 20_000
 
 
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    """Where a search ended.
+@dataclass(frozen=True)
+class Potentials:
+    """The likelihood as a function of the free variables. It holds only arrays, so it can be compiled."""
 
-    Attributes:
-        parameters: Whitened.
-        root: Times its transpose, their covariance.
-        value: Of what was maximised.
-        held: Reported values that the search set rather than solved for; they have no Wald error.
-        failure: Why this is not a maximum, if it is not.
-    """
+    parametrisation: Parametrisation
+    likelihood: Likelihood
 
-    parameters: Floats
-    root: Floats
-    value: float
-    held: Mapping[str, float] = field(default_factory=dict)
-    failure: str | None = None
-    notes: tuple[str, ...] = ()
+    def total(self, x: Any) -> Any:
+        return self.likelihood.total(self.parametrisation.parameters(x))
 
-    def noting(self, *notes: str) -> "Optimum":
-        return replace(self, notes=(*self.notes, *notes))
+    def values(self, points: Floats) -> Floats:
+        return self.likelihood.values(self.parametrisation.parameters(points))
+
+    def parameters(self, points: Floats, rng: np.random.Generator) -> Floats:
+        return self.parametrisation.parameters(points)
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """A function of a plan's coordinates.
+class LogPosterior:
+    """A function of the prior's coordinates: one dimensionless number for each free variable.
 
     Attributes:
-        priors: None for the likelihood alone.
-        constraint: One more term of the likelihood, as used to profile a quantile.
-        is_for_mode: Whether each parameter is measured on the scale of its default prior, such as units of σ.
+        priors: Those stated; the rest are the defaults. None for the likelihood alone.
+        fixed: The parameters that are held.
+        penalty: One more term of the likelihood, as used to profile a quantile.
     """
 
     structure: Structure
     priors: Mapping[str, Statement] | None = None
     fixed: Mapping[str, float] = field(default_factory=dict)
-    constraint: Term | None = None
-    is_for_mode: bool = True
+    penalty: Term | None = None
 
-    def holding(self, name: str, value: float) -> "Problem":
+    def holding(self, name: str, value: float) -> Self:
         return replace(self, fixed={**self.fixed, name: value})
 
-    @cached_property
-    def plan(self) -> Plan:
-        return Plan(self.structure.whole or self.structure, self.priors or {}, self.fixed)
+    def is_free(self, name: str | None) -> bool:
+        return name in self.structure.names and name not in self.fixed
+
+    def is_flat_in(self, name: str) -> bool:
+        return self.priors is None or not self.prior.variable(name).is_proper
 
     @cached_property
-    def prior(self) -> PriorDensity:
-        return prior_density(self.plan, self.is_for_mode)
+    def prior(self) -> JointPrior:
+        return JointPrior(self.structure.whole or self.structure, self.priors, self.fixed)
 
     @property
     def likelihood(self) -> Likelihood:
         whole = self.structure.likelihood
-        return whole if self.constraint is None else whole.plus(self.constraint)
+        return whole if self.penalty is None else whole.plus(self.penalty)
 
-    def marginal(self, name: str) -> Marginal:
-        return self.plan.marginals[self.plan.column[self.structure.position(name)]]
+    @cached_property
+    def potentials(self) -> Any:
+        return Potentials(self.prior.parametrisation, self.likelihood)
 
-    def is_free(self, name: str | None) -> bool:
-        return name in self.structure.names and name not in self.fixed
+    def values(self, points: Floats) -> Floats:
+        """At each row."""
+        with np.errstate(all="ignore"):
+            total = self.potentials.values(self.prior.constraints.value(points)) + self.prior.value(points)
+        return np.where(np.isfinite(total), total, -np.inf)
+
+    def derivatives(self, w: Floats, kernel: Callable[[Floats], Derivatives] | None = None) -> Derivatives:
+        total = self.likelihood_derivatives(w, kernel)
+        return total if self.priors is None else total.plus(self.prior.derivatives(w))
+
+    def likelihood_derivatives(
+        self, w: Floats, kernel: Callable[[Floats], Derivatives] | None = None
+    ) -> Derivatives:
+        """`kernel` stands in for the likelihood of the whitened parameters."""
+        constraints = self.prior.constraints
+        parameters, jacobian, second = self.prior.parametrisation.expand(constraints.value(w))
+        value, gradient, hessian = (kernel or self._whitened_derivatives)(parameters)
+        slope = constraints.slope(w)
+        hessian = (jacobian.T @ hessian @ jacobian + second(gradient)) * slope * slope[:, None]
+        gradient = gradient @ jacobian * slope
+        hessian.flat[:: len(w) + 1] += gradient * constraints.bend(w)
+        return Derivatives(value, gradient, hessian)
+
+    def _whitened_derivatives(self, parameters: Floats) -> Derivatives:
+        if self.structure.kernel is None:
+            return self.likelihood.derivatives(parameters)
+        tuned = self.structure.kernel.derivatives(parameters)
+        return (
+            tuned if self.penalty is None else tuned.plus(Likelihood((self.penalty,)).derivatives(parameters))
+        )
 
     def log_prior_of(self, name: str, values: Floats) -> Floats:
         """One free parameter's prior, as a density of its coordinate."""
         if self.priors is None:
             return np.zeros_like(values)
-        marginal = self.marginal(name)
-        w = marginal.link.locate(values)
-        reachable = np.isclose(marginal.link.natural(w), values, rtol=1e-6, atol=0)
-        return np.where(reachable, marginal.log_density(w), -np.inf)
+        variable = self.prior.variable(name)
+        w = variable.constraint.locate(values)
+        reachable = np.isclose(variable.constraint.value(w), values, rtol=1e-6, atol=0)
+        return np.where(reachable, variable.log_density(w), -np.inf)
 
-    def _likelihood_derivatives(self, parameters: Floats) -> Derivatives:
-        kernel = self.structure.kernel
-        if kernel is None:
-            return self.likelihood.derivatives(parameters)
-        tuned = kernel.derivatives(parameters)
-        return (
-            tuned
-            if self.constraint is None
-            else tuned.plus(Likelihood((self.constraint,)).derivatives(parameters))
-        )
-
-    def objective(self, likelihood: Callable[[Floats], Derivatives] | None = None) -> Objective:
-        """In the plan's coordinates."""
-        coordinates, of_parameters = self.plan.coordinates, likelihood or self._likelihood_derivatives
-        prior = None if self.priors is None else self.prior
-
-        def derivatives(w: Floats) -> Derivatives:
-            expansion = coordinates.expand(w)
-            total = expansion.pull_back(of_parameters(expansion.parameters))
-            return total if prior is None else total.plus(prior.derivatives(w))
-
-        return derivatives
-
-    def climb(self, start: Floats, iterations: int = 200) -> Optimum:
-        """Newton's method from these whitened parameters."""
-        w, kernel, tolerance = self.plan.coordinates.locate(start), self.structure.kernel, 2e-11
-        if kernel is not None and (thinned := kernel.thinned(_THINNED_ROWS)) is not None:
-            rough = maximise(self.objective(thinned.derivatives), w, tolerance=1e-3, iterations=30)
-            w, tolerance = rough.point if rough.converged else w, 2e-7
-        return self.optimum(maximise(self.objective(), w, tolerance=tolerance, iterations=iterations))
-
-    def climb_until_converged(self, starts: Iterable[Floats]) -> Optimum:
-        attempts = []
-        for start in starts:
-            attempts.append(self.climb(start))
-            if attempts[-1].failure is None:
-                break
-        return best_of(attempts)
-
-    def optimum(self, maximum: Maximum, root: Floats | None = None) -> Optimum:
+    def reported(self, points: Floats, rng: np.random.Generator) -> Floats:
+        """The user's parameters at each row. Any that was summed out is drawn."""
         with np.errstate(all="ignore"):
-            expansion = self.plan.coordinates.expand(maximum.point)
-            if not maximum.converged:
-                failure = self._why_not(expansion.jacobian, maximum)
-                return Optimum(
-                    expansion.parameters, np.zeros_like(expansion.jacobian), maximum.value, {}, failure
-                )
-        root = maximum.covariance_root() if root is None else root
-        notes: tuple[str, ...] = ()
-        if self.priors is None and root.size and np.abs(root).max() > 30:
-            names = self._moving(expansion.jacobian, np.linalg.svd(root)[0][:, 0])
-            notes = (
-                f"The data hardly determine {listing(names)}: the likelihood is nearly flat there, so the "
-                "standard errors mean little. Use profile intervals, a simpler model, or sample().",
+            whitened = self.potentials.parameters(self.prior.constraints.value(points), rng)
+        return whitened @ self.structure.to_reported.T
+
+    def draw_prior(self, n: int, rng: np.random.Generator) -> Floats:
+        """Reported values."""
+        with np.errstate(all="ignore"):
+            return (
+                self.prior.parametrisation.parameters(self.prior.draw(n, rng)) @ self.structure.to_reported.T
             )
-        return Optimum(expansion.parameters, expansion.jacobian @ root, maximum.value, notes=notes)
-
-    def _moving(self, jacobian: Floats, direction: Floats) -> list[str]:
-        """The reported parameters that change most along a direction of the coordinates."""
-        reported = self.structure.to_reported @ np.nan_to_num(jacobian)
-        with np.errstate(all="ignore"):
-            share = np.nan_to_num(np.abs(reported @ direction) / np.linalg.norm(reported, axis=1))
-        moving = (share >= 0.2 * share.max()) & (share > 0)
-        return [name for name, moves in zip(self.structure.names, moving) if moves and name not in self.fixed]
-
-    def _why_not(self, jacobian: Floats, maximum: Maximum) -> str:
-        if maximum.value == -np.inf:
-            cause = "the fixed values, or other ones" if self.fixed else "the times for stray values"
-            return f"The likelihood is zero wherever the search starts. Check {cause}."
-        names = listing(self._moving(jacobian, maximum.heading)) or "its parameters"
-        return (
-            f"The likelihood has no finite maximum: it keeps rising, or stays flat, along {names}. This "
-            "happens with a category that has no failures, with failures all at one time, and with "
-            "truncation that hides the shape of the distribution. Use sample(), whose priors keep the "
-            "answer finite, or simplify the model, or hold a parameter with fixed=."
-        )
-
-
-def best_of(attempts: Iterable[Optimum]) -> Optimum:
-    """The highest maximum. A search that ran off to higher ground shows that it is not the answer."""
-    return max(attempts, key=lambda attempt: attempt.value + (1e-6 if attempt.failure is None else 0))

@@ -11,7 +11,6 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats, normal_multiplier
 from bayes_lifetime.errors import ModelError, unknown
-from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.jet import Jet, value_of
 
 _IMPROPER = ("Flat", "HalfFlat")
@@ -94,16 +93,16 @@ class Prior:
         return self.distribution not in _IMPROPER
 
     @property
-    def _numbers(self) -> dict[str, float]:
-        """The parameters that a graph can take as data, so that other values need no new compile."""
+    def _arguments(self) -> dict[str, Any]:
+        """With whole numbers as floats, which PyTensor would otherwise hold in small integers."""
         return {
-            name: float(v) for name, v in self._parameters.items() if isinstance(v, int | float | np.number)
+            k: float(v) if isinstance(v, int | float | np.number) else v for k, v in self._parameters.items()
         }
 
     def _dist(self, **numbers: Any) -> Any:
         import pymc as pm
 
-        return getattr(pm, self.distribution).dist(**self._parameters | self._numbers | numbers)
+        return getattr(pm, self.distribution).dist(**self._arguments | numbers)
 
     def _draw(self, n: int, rng: np.random.Generator) -> Floats:
         import pymc as pm
@@ -122,7 +121,7 @@ class Prior:
         if self.distribution == "VonMises":
             return -np.pi, np.pi
         with pm.Model(model=None) as model:
-            variable = getattr(pm, self.distribution)("x", **self._parameters | self._numbers)
+            variable = getattr(pm, self.distribution)("x", **self._arguments)
         transform = model.rvs_to_transforms[variable]
         if transform is None:
             return -np.inf, np.inf
@@ -144,11 +143,7 @@ class Prior:
             outputs.append(pytensor.grad(outputs[-1].sum(), x, disconnected_inputs="ignore"))
         return pytensor.function([x], outputs, mode=_UNCOMPILED, on_unused_input="ignore")
 
-    def _log_density(self, x: Any, **numbers: Any) -> Any:
-        if ops.is_tensor(x):
-            import pymc as pm
-
-            return pm.logp(self._dist(**numbers), x)
+    def _log_density(self, x: Any) -> Any:
         points = np.asarray(value_of(x), dtype=float)
         value, slope, curvature = (np.reshape(part, points.shape) for part in self._compiled(points.ravel()))
         return x.chain(value, slope, curvature) if isinstance(x, Jet) else value

@@ -7,7 +7,6 @@ import pandas as pd
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.posterior import Posterior
-from bayes_lifetime.likelihood.structure import Single
 from bayes_lifetime.predictors.design import INTERCEPT
 from bayes_lifetime.reporting.page import Figure
 
@@ -91,8 +90,8 @@ def parameter_figures(fits: Sequence[Fit]) -> list[Figure]:
     if not isinstance(main, Posterior):
         return []
     structure = main._structure
-    own = [slot.position for slot in structure.slots if structure.family and isinstance(slot, Single)]
-    names = [structure.names[i] for i in (*own, *structure.coefficients[0].positions)]
+    own = [] if structure.intercepts else list(structure.scalars)
+    names = [structure.names[i] for i in (*own, *structure.eta.positions)]
     if len(names) > 2 and INTERCEPT in names:
         names.remove(INTERCEPT)
     return [_density(fits, name) for name in names[:_MOST_PARAMETERS]]

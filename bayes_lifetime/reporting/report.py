@@ -29,7 +29,7 @@ from bayes_lifetime.reporting.tables import data_summary, fit_blocks, next_to_ea
 from bayes_lifetime.writing import as_path
 
 USUAL_FRACTIONS = (0.1, 0.5)
-_ORDER = ("prior", "mle", "map", "importance", "nuts")
+_ORDER = ("prior", "mle", "map", "importance", "pymc", "nuts")
 _MOST_PARAMETERS = 60
 
 

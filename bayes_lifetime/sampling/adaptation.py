@@ -1,4 +1,4 @@
-"""Covering a posterior that the warp cannot make normal with a mixture, by adaptive importance sampling.
+"""Adaptive importance sampling: fitting a mixture to a posterior that no transform makes normal.
 
 Where the data leave much open, a posterior is the prior with walls cut into it, or has arms of very
 different widths. No expansion about a mode finds that shape; draws from the prior do.
@@ -19,20 +19,20 @@ _MOST_ROUNDS = 25
 _ROUNDS_UNTEMPERED = 4
 _POOR, _FAIR = 0.3, 0.7  # efficiencies; an exactly normal posterior has 0.8 to 0.9
 _CELLS_FOR_A_LOOK = 5e6  # points times rows
-_FARTHEST = 1e4  # in the warp's SDs
+_FARTHEST = 1e4  # in the transform's SDs
 
 
-def is_warp_poor(target: Target, rng: np.random.Generator) -> bool:
-    """A first look settles most posteriors. Mass that the warp has missed takes more points to find."""
-    n = int(np.clip(_CELLS_FOR_A_LOOK / len(target.problem.structure.merged_rows), 100, 1000))
-    first = _warp_efficiency(target, n, rng)
+def is_far_from_normal(target: Target, rng: np.random.Generator) -> bool:
+    """A first look settles most posteriors. Mass that the transform has missed takes more points to find."""
+    n = int(np.clip(_CELLS_FOR_A_LOOK / len(target.posterior.structure.merged_rows), 100, 1000))
+    first = _efficiency(target, n, rng)
     if first < _POOR or first > _FAIR:
         return first < _POOR
-    return _warp_efficiency(target, 8 * n, rng) < _POOR
+    return _efficiency(target, 8 * n, rng) < _POOR
 
 
-def _warp_efficiency(target: Target, n: int, rng: np.random.Generator) -> float:
-    """The share of draws that would count if the posterior were importance-sampled through the warp."""
+def _efficiency(target: Target, n: int, rng: np.random.Generator) -> float:
+    """The share of draws that would count if the posterior were importance-sampled through the transform."""
     near, both = Mixture.about_zero(target.size, 1.0), Mixture.about_zero(target.size, 1.0, 3.0)
     z = both.draw(n, rng)
     log_drawn = both.log_density(z)
@@ -40,7 +40,7 @@ def _warp_efficiency(target: Target, n: int, rng: np.random.Generator) -> float:
     return float(1 / (n * weights**2 @ np.exp(log_drawn - near.log_density(z))))
 
 
-def cover(target: Target, rng: np.random.Generator) -> Mixture:
+def adapt_mixture(target: Target, rng: np.random.Generator) -> Mixture:
     """Each round draws from the last mixture, and fits the next to the weighted draws of all rounds."""
     proposals, untempered = [_first_proposal(target, rng)], 0
     z, values, log_drawn = np.empty((0, target.size)), np.empty(0), np.empty(0)
@@ -61,12 +61,12 @@ def cover(target: Target, rng: np.random.Generator) -> Mixture:
 
 
 def _first_proposal(target: Target, rng: np.random.Generator) -> Mixture:
-    """Half from the warp, and half from the prior if that can be drawn."""
-    plan, near = target.problem.plan, Mixture.about_zero(target.size, 1.0, 3.0)
-    if plan.flat:
+    """Half from the transform, and half from the prior if that can be drawn."""
+    prior, near = target.posterior.prior, Mixture.about_zero(target.size, 1.0, 3.0)
+    if prior.flat:
         return near
     with np.errstate(all="ignore"):
-        z = target.warp.inverse(plan.draw_coordinates(_POINTS, rng))
+        z = target.transform.inverse(prior.constraints.locate(prior.draw(_POINTS, rng)))
     z = z[np.abs(z).max(axis=1) < _FARTHEST]
     if len(z) < _POINTS / 10:
         return near

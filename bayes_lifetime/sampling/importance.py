@@ -1,11 +1,11 @@
-"""Pareto-smoothed importance sampling in the warp's coordinates: a posterior with no compiling."""
+"""Pareto-smoothed importance sampling: a posterior with no compiling."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.sampling.adaptation import MOST_COORDINATES, cover
+from bayes_lifetime.sampling.adaptation import MOST_COORDINATES, adapt_mixture
 from bayes_lifetime.sampling.arviz_versions import smooth_log_weights
 from bayes_lifetime.sampling.mixture import Mixture, effective_size, with_moments
 from bayes_lifetime.sampling.target import Target
@@ -40,7 +40,7 @@ def importance_sample(target: Target, n: int, rng: np.random.Generator) -> Resam
         proposal, count = with_moments(z, weights[None]), min(2 * count, most)
     if result.is_good or target.size > MOST_COORDINATES:
         return result
-    proposal = cover(target, rng)
+    proposal = adapt_mixture(target, rng)
     return _resample(target, proposal, proposal.draw(most, rng), n, rng)[0]
 
 

@@ -1,4 +1,4 @@
-"""A map from nearly standard normal coordinates to a posterior's, so that samplers need no tuning.
+"""A transform from nearly standard normal coordinates to a posterior's, so that samplers need no tuning.
 
 With few failures, or few groups, a posterior is a curved funnel along one *key* coordinate: the shape,
 or the groups' SD. Whitening at the mode cannot straighten that. So the Laplace approximation is
@@ -14,13 +14,12 @@ from scipy.linalg import eigh
 from scipy.special import ndtr
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.maths import ops
-from bayes_lifetime.maths.even_normals import even_normals
 from bayes_lifetime.maths.newton import Objective, covariance_root
 from bayes_lifetime.optimize.pooling import Conditional
+from bayes_lifetime.posterior.transforms import Affine, Chain, PullBack, Transform
 
-_NEARLY_GAUSSIAN = 0.04  # a key whose SD is below this bends nothing
 _DEEPEST = 7.0  # how far the log marginal falls before a walk ends
+_WIDE = 0.3  # a direction whose SD is above this may be skewed
 _TOLERANCE = 3e-3
 _CLOSEST_KNOTS = 0.5  # closer ones make a curve swing wildly where the conditional mode jumps
 
@@ -47,74 +46,78 @@ class Curve:
         )[0]
         return cls(knots, weights[2:], weights[0], -np.hypot(1, knots) @ weights[2:])
 
-    def __call__(self, z: Any) -> Any:
-        return ops.sqrt(1 + (z - self.knots) ** 2) @ self.bends + z * self.slope + self.level
+    def __call__(self, z: Any) -> tuple[Floats, Floats]:
+        """The value and the slope."""
+        gaps = z - self.knots
+        lengths = np.hypot(1.0, gaps)
+        value = lengths.dot(self.bends) + z * self.slope + self.level
+        return value, (gaps / lengths).dot(self.bends) + self.slope
 
 
-@dataclass(frozen=True)
-class Skew:
-    """spread·z + lean·(√(1 + z²) - 1): one slope on each side of 0."""
+@dataclass(frozen=True, eq=False)
+class Skew(Transform):
+    """centre + spread·z + lean·(√(1 + z²) - 1), coordinate by coordinate: one slope on each side of 0."""
 
+    centre: Any
     spread: Any
     lean: Any
 
     @classmethod
-    def through(cls, below: Any, above: Any, z: float) -> "Skew":
-        """The one that takes ∓z to about these two values."""
+    def through(cls, centre: Any, below: Any, above: Any, z: float) -> "Skew":
+        """The one that takes ∓z to about these two distances from the centre."""
         spread = (above - below) / (2 * z)
-        return cls(spread, np.clip((above + below) / (2 * np.hypot(1, z) - 2), -0.9 * spread, 0.9 * spread))
+        lean = np.clip((above + below) / (2 * np.hypot(1, z) - 2), -0.9 * spread, 0.9 * spread)
+        return cls(centre, spread, lean)
 
-    def __call__(self, z: Any) -> Any:
-        return self.spread * z + self.lean * (ops.sqrt(1 + z * z) - 1)
+    def forward(self, z: Floats) -> tuple[Floats, Any, PullBack]:
+        length = np.hypot(1.0, z)
+        slope = self.spread + self.lean * z / length
+        image = self.centre + self.spread * z + self.lean * (length - 1)
+        return (
+            image,
+            np.log(slope).sum(axis=-1),
+            lambda outer: outer * slope + self.lean / (length**3 * slope),
+        )
 
-    def log_slope(self, z: Any) -> Any:
-        return ops.log(self.spread + self.lean * z / ops.sqrt(1 + z * z))
-
-    def inverse(self, x: Floats) -> Floats:
-        room = self.spread**2 - self.lean**2
-        return (self.spread * (x + self.lean) - self.lean * np.sqrt((x + self.lean) ** 2 + room)) / room
+    def inverse(self, image: Floats) -> Floats:
+        x, room = image - self.centre + self.lean, self.spread**2 - self.lean**2
+        return (self.spread * x - self.lean * np.sqrt(x * x + room)) / room
 
 
-@dataclass(frozen=True)
-class Layer:
-    """As the key moves, shifts the other coordinates and stretches them along `axes`."""
+@dataclass(frozen=True, eq=False)
+class Layer(Transform):
+    """As the key moves, shifts the other coordinates and stretches them along `axes`.
 
-    key: np.integer
-    shift: Curve
-    log_stretch: Curve
+    Attributes:
+        curve: The shift of each coordinate, then the log of the stretch along each axis.
+    """
+
+    key: int
+    curve: Curve
     axes: Floats
     inverse_axes: Floats
 
-    def stretch(self, offset: Any, log_factor: Any) -> Any:
-        return offset + (ops.expm1(log_factor) * (offset @ self.inverse_axes.T)) @ self.axes.T
+    def forward(self, z: Floats) -> tuple[Floats, Any, PullBack]:
+        (values, rates), n = self.curve(z[..., self.key, None]), len(self.axes)
+        growth, on_axes = np.expm1(values[..., n:]), z.dot(self.inverse_axes.T)
 
+        def pull_back(outer: Floats) -> Floats:
+            along = outer.dot(self.axes)
+            gradient = outer + (along * growth).dot(self.inverse_axes)
+            stretching = np.vecdot(along * (growth + 1) * on_axes + 1, rates[..., n:])
+            gradient.T[self.key] += np.vecdot(outer, rates[..., :n]) + stretching
+            return gradient
 
-@dataclass(frozen=True)
-class Warp:
-    centre: Floats
-    skew: Skew
-    root: Floats
-    log_volume: float
-    layers: tuple[Layer, ...]
+        return (
+            z + (growth * on_axes).dot(self.axes.T) + values[..., :n],
+            values[..., n:].sum(axis=-1),
+            pull_back,
+        )
 
-    def forward(self, z: Any) -> tuple[Any, Any]:
-        """The coordinates and the log Jacobian, for a vector or each row of a matrix."""
-        offset = self.skew(z) @ self.root.T
-        log_jacobian = self.log_volume + self.skew.log_slope(z).sum(axis=-1)
-        for layer in self.layers:
-            along = z[..., layer.key][..., None]
-            log_factor = layer.log_stretch(along)
-            offset = layer.stretch(offset, log_factor) + layer.shift(along)
-            log_jacobian = log_jacobian + log_factor.sum(axis=-1)
-        return self.centre + offset, log_jacobian
-
-    def inverse(self, w: Floats) -> Floats:
-        offset = w - self.centre
-        keys = self.skew.inverse(offset)  # right for the keys, which no layer touches
-        for layer in reversed(self.layers):
-            along = keys[..., layer.key, None]
-            offset = layer.stretch(offset - layer.shift(along), -layer.log_stretch(along))
-        return self.skew.inverse(np.linalg.solve(self.root, offset.T).T)
+    def inverse(self, image: Floats) -> Floats:
+        values, n = self.curve(image[..., self.key, None])[0], len(self.axes)
+        z = image - values[..., :n]
+        return z + (np.expm1(-values[..., n:]) * (z @ self.inverse_axes.T)) @ self.axes.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +127,9 @@ class _Stop:
     hessian: Floats
 
 
-def build_warp(objective: Objective, values: Any, mode: Floats, root: Floats, keys: list[int]) -> Warp:
+def laplace_transform(
+    objective: Objective, values: Any, mode: Floats, root: Floats, keys: list[int]
+) -> Transform:
     """`root` times its transpose is the covariance at `mode`; `values` is the objective on many points."""
     size, centre = len(mode), mode.copy()
     free = np.setdiff1d(np.arange(size), keys)
@@ -136,30 +141,22 @@ def build_warp(objective: Objective, values: Any, mode: Floats, root: Floats, ke
         covariance = root @ root[key]
         sd = np.sqrt(covariance[key])
         drift = np.where(np.isin(np.arange(size), free), covariance / covariance[key], np.arange(size) == key)
-        stops = _walk(objective, mode, keys, key, sd, drift) if sd > _NEARLY_GAUSSIAN else []
+        stops = _walk(objective, mode, keys, key, sd, drift)
         if len(stops) < 3:
             stops = [_Stop(mode + z * sd * drift, -z * z / 2, hessian) for z in np.linspace(-4, 4, 9)]
-        median, skew = _quantiles(stops, key)
-        spread[key], lean[key] = skew.spread, skew.lean
-        z = skew.inverse(np.array([stop.point[key] for stop in stops]) - median)
-        layer, at_median, hessian_there = _layer(stops, z, key, free)
+        skew = _marginal(stops, key)
+        z = skew.inverse(np.array([stop.point[key] for stop in stops]))
+        layer, at_median, hessian = _layer(stops, z, key, free)
         centre[free] += (at_median - mode)[free]
-        centre[key], hessian = median, hessian_there
+        centre[key], spread[key], lean[key] = skew.centre, skew.spread, skew.lean
         layers.append(layer)
     whitening[np.ix_(free, free)] = _principal_root(hessian)
-    if values is not None:
-        spread[free], lean[free] = _skews(values, centre, whitening[:, free].T)
-    return Warp(centre, Skew(spread, lean), whitening, float(np.linalg.slogdet(whitening)[1]), tuple(layers))
-
-
-def misfit(warp: Warp, values: Any) -> float:
-    """The typical gap between the warped log density and a standard normal's, over a few points."""
-    z = even_normals(32, len(warp.centre))
-    with np.errstate(all="ignore"):
-        w, log_jacobian = warp.forward(z)
-        ratio = np.nan_to_num(values(w) + log_jacobian + (z * z).sum(axis=1) / 2, nan=-1e300, neginf=-1e300)
-    low, high = np.quantile(ratio, [0.2, 0.8])
-    return np.inf if low <= -1e300 else float(high - low)
+    steps: list[Transform] = [Affine(centre, whitening)]
+    if keys:
+        steps = [Affine(0 * centre, whitening), *layers, Skew(centre, spread, lean)]
+    if values is not None and (np.linalg.norm(whitening[:, free], axis=0) > _WIDE).any():
+        steps.insert(0, _skews(values, centre, whitening.T, free))
+    return Chain(tuple(steps)) if len(steps) > 1 else steps[0]
 
 
 def _principal_root(hessian: Floats) -> Floats:
@@ -202,8 +199,8 @@ def _walk(
     return sorted(stops, key=lambda stop: stop.point[key])
 
 
-def _quantiles(stops: list[_Stop], key: int) -> tuple[float, Skew]:
-    """The key's median, and the skew that matches its marginal two SDs out."""
+def _marginal(stops: list[_Stop], key: int) -> Skew:
+    """The skew that matches the key's marginal at its median and two SDs out."""
     where = np.array([stop.point[key] for stop in stops])
     grid = np.linspace(where[0], where[-1], 200)
     log_density = np.interp(grid, where, [stop.log_marginal for stop in stops])
@@ -211,7 +208,7 @@ def _quantiles(stops: list[_Stop], key: int) -> tuple[float, Skew]:
     below, median, above = np.interp(
         ndtr([-2.0, 0, 2]), (np.cumsum(density) - density / 2) / density.sum(), grid
     )
-    return float(median), Skew.through(below - median, above - median, 2.0)
+    return Skew.through(median, below - median, above - median, 2.0)
 
 
 def _layer(stops: list[_Stop], z: Floats, key: int, free: np.ndarray) -> tuple[Layer, Floats, Floats]:
@@ -227,25 +224,27 @@ def _layer(stops: list[_Stop], z: Floats, key: int, free: np.ndarray) -> tuple[L
     )
     points = np.zeros((len(stops), size))
     points[:, free] = [stop.point[free] for stop in stops]
-    shift, log_stretch = Curve.through(z, points), Curve.through(z, log_sds)
+    curve = Curve.through(z, np.hstack([points, log_sds]))
+    shift, log_stretch = np.split(curve(z[middle])[0], [size])
     axes, inverse_axes = np.zeros((size, len(free))), np.zeros((len(free), size))
     axes[free], inverse_axes[:, free] = vectors, inverse
-    back = vectors @ (np.exp(log_stretch(z[middle]))[:, None] * inverse)
-    layer = Layer(np.int64(key), shift, log_stretch, axes, inverse_axes)
-    return layer, points[middle] - shift(z[middle]), back.T @ stops[middle].hessian @ back
+    back = vectors @ (np.exp(log_stretch)[:, None] * inverse)
+    return (
+        Layer(key, curve, axes, inverse_axes),
+        points[middle] - shift,
+        back.T @ stops[middle].hessian @ back,
+    )
 
 
-def _skews(values: Any, centre: Floats, directions: Floats) -> tuple[Floats, Floats]:
+def _skews(values: Any, centre: Floats, directions: Floats, free: np.ndarray) -> Skew:
     """Along each wide direction, how far the density takes to fall as a normal's does in 2.5 SDs."""
-    reach, wide = np.full((2, len(directions)), 2.5), np.flatnonzero(np.linalg.norm(directions, axis=1) > 0.3)
-    if len(wide):
-        lengths = 2.5 * np.geomspace(0.1, 6, 14)
-        moves = np.array([-1, 1])[:, None, None, None] * lengths[:, None] * directions[wide, None, :]
-        with np.errstate(all="ignore"):
-            found = values(np.vstack([centre, centre + moves.reshape(-1, len(centre))]))
+    reach, wide = np.full((2, len(centre)), 2.5), free[np.linalg.norm(directions[free], axis=1) > _WIDE]
+    lengths = 2.5 * np.geomspace(0.1, 6, 14)
+    moves = np.array([-1, 1])[:, None, None, None] * lengths[:, None] * directions[wide, None, :]
+    with np.errstate(all="ignore"):
+        found = values(np.vstack([centre, centre + moves.reshape(-1, len(centre))]))
         drops = np.clip(np.nan_to_num(found[0] - found[1:], nan=1e6), 1e-3, 1e6).reshape(2, len(wide), -1)
-        for side, k in np.ndindex(2, len(wide)):
-            log_drops = np.log(np.maximum.accumulate(drops[side, k]))
-            reach[side, wide[k]] = np.exp(np.interp(np.log(2.5**2 / 2), log_drops, np.log(lengths)))
-    skew = Skew.through(-reach[0], reach[1], 2.5)
-    return skew.spread, skew.lean
+    for side, k in np.ndindex(2, len(wide)):
+        log_drops = np.log(np.maximum.accumulate(drops[side, k]))
+        reach[side, wide[k]] = np.exp(np.interp(np.log(2.5**2 / 2), log_drops, np.log(lengths)))
+    return Skew.through(0.0, -reach[0], reach[1], 2.5)

@@ -1,14 +1,14 @@
 """The draws of one run, and what is wrong with them, in plain words."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import listing
 
-SAMPLERS = ("nuts", "importance")
+SAMPLERS = ("nuts", "importance", "pymc")
 HIGHEST_R_HAT = 1.01
 LEAST_ESS = 400
 
@@ -32,6 +32,13 @@ class Run:
     details: dict[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 
+    def warning_of(self, notes: Sequence[str]) -> "Run":
+        return replace(self, warnings=tuple(notes))
+
+    @property
+    def has_chains(self) -> bool:
+        return self.method in ("nuts", "pymc")
+
     @property
     def divergences(self) -> int:
         return int(self.statistics["diverging"].sum()) if "diverging" in self.statistics else 0
@@ -46,7 +53,7 @@ class Run:
 
     @property
     def may_be_biased(self) -> bool:
-        return self.method == "nuts" and bool(self.divergences or self.unmixed.any())
+        return self.has_chains and bool(self.divergences or self.unmixed.any())
 
     def complaints(self, names: Sequence[str]) -> list[str]:
         labels, complaints = np.array(names), []

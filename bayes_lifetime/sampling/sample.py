@@ -1,11 +1,9 @@
 """Drawing a posterior, checking the run, and trying harder before giving a poor one back."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bayes_lifetime.progress import progress_bar
-from bayes_lifetime.sampling.adaptation import MOST_COORDINATES, is_warp_poor
+from bayes_lifetime.sampling.adaptation import MOST_COORDINATES, is_far_from_normal
 from bayes_lifetime.sampling.arviz_versions import convergence
 from bayes_lifetime.sampling.gradient import log_density
 from bayes_lifetime.sampling.importance import HIGHEST_K, importance_sample
@@ -35,7 +33,7 @@ def draw_posterior(
             f"Importance sampling was not reliable here (Pareto k {result.pareto_k:.2f}, wanted below "
             f"{HIGHEST_K}; effective sample size {result.ess:.0f}), so these draws come from NUTS instead."
         )
-        return replace(run, warnings=(note, *run.warnings))
+        return run.warning_of([note, *run.warnings])
     values = target.reported(result.z, rng).reshape(chains, draws, -1)
     table = np.tile([np.nan, result.ess, result.ess], (values.shape[2], 1))
     few = (f"The effective sample size is only {result.ess:.0f}, so limits are rough. Ask for more draws.",)
@@ -54,13 +52,13 @@ def _by_nuts(
     rng: np.random.Generator,
     progress: bool | None,
 ) -> Run:
-    kernel = target.problem.structure.kernel
+    kernel = target.posterior.structure.kernel
     threaded = kernel is not None and len(kernel.response) > _ROWS_WORTH_THREADS
     with progress_bar("Compiling", None, progress if kernel is None else False):
         function = log_density(target)
     may_fold = target.size <= MOST_COORDINATES
     may_thin = draws * chains >= 5 * LEAST_ESS  # a run that was asked to be short is not made longer
-    is_folded = may_fold and is_warp_poor(target, rng)
+    is_folded = may_fold and is_far_from_normal(target, rng)
     effort = Effort(_TUNE if tune is None else tune, _CAUTION[0])
     for attempt in (1, 2, 3):
         fold = Fold.of(target, rng) if is_folded else None
@@ -75,7 +73,7 @@ def _by_nuts(
         run = Run("nuts", seed, values, convergence(values), statistics, details)
         is_slow = may_thin and bool(run.unmixed.any() or run.scarce.any())
         gradients = statistics["n_steps"].sum() * effort.thin * components
-        work = gradients * (len(target.problem.structure.merged_rows) + _OVERHEAD_ROWS)
+        work = gradients * (len(target.posterior.structure.merged_rows) + _OVERHEAD_ROWS)
         is_last = tune is not None or attempt == 3 or (attempt == 2 and work > _MOST_WORK_TO_OUTDO)
         if is_last or not (run.divergences or is_slow):
             break
@@ -88,4 +86,4 @@ def _by_nuts(
             # A slow folded run has mostly had an unlucky mixture, so it first gets another.
             thins = is_slow and (not is_folded or attempt == 2)
             effort = Effort(2 * effort.tune, caution, effort.thin * (3 if thins else 1))
-    return replace(run, warnings=tuple(run.complaints(target.problem.structure.names)))
+    return run.warning_of(run.complaints(target.posterior.structure.names))

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.sampling.adaptation import cover
+from bayes_lifetime.sampling.adaptation import adapt_mixture
 from bayes_lifetime.sampling.gradient import Gradient
 from bayes_lifetime.sampling.mixture import Mixture
 from bayes_lifetime.sampling.target import Target
@@ -25,7 +25,7 @@ _STEEPEST = 8.0
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """A mixture in the warp's coordinates. `log_covered` is the log of posterior/mixture that it covers."""
+    """A mixture in the target's coordinates. `log_covered` is the log of posterior/mixture that it covers."""
 
     target: Target
     mixture: Mixture
@@ -33,7 +33,7 @@ class Fold:
 
     @classmethod
     def of(cls, target: Target, rng: np.random.Generator) -> "Fold":
-        mixture = cover(target, rng)
+        mixture = adapt_mixture(target, rng)
         # A small component in the bulk stays clear of the walls even when z is far out.
         k = [np.argmax(mixture.shares)]
         core = Mixture(np.ones(1), mixture.centres[k], _CORE_SCALE * mixture.roots[k])
@@ -75,7 +75,7 @@ class Fold:
         return np.errstate(all="ignore")(function)
 
     def unfold(self, z: Floats, rng: np.random.Generator) -> Floats:
-        """For each z, one component's point, in the warp's coordinates."""
+        """For each z, one component's point, in the target's coordinates."""
         placed = self.mixture.place(z)
         terms = np.array([self.target.values(points) - self.mixture.log_density(points) for points in placed])
         terms += np.log(self.mixture.shares)[:, None]

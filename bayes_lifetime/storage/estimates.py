@@ -61,7 +61,7 @@ def read_fit(contents: Contents, record: dict[str, Any], model: Any) -> Keepable
 def _witness(fit: MaximumFit | Posterior) -> Floats | None:
     """For a user's family, which a file knows only by name, the log-likelihood of a few rows."""
     structure = fit._structure
-    if structure.family is None or is_built_in(structure.family):
+    if is_built_in(structure.family):
         return None
     with np.errstate(all="ignore"):
         return structure.pointwise(fit._point[None], witness_rows(fit.model.data))[0]

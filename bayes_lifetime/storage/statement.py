@@ -29,6 +29,8 @@ def write_model(contents: Contents, model: Model | Cox, has_baseline: bool) -> d
     """`has_baseline` says whether the fit rests on a Cox model's cuts."""
     kind = "Cox" if isinstance(model, Cox) else "Model"
     keywords = {name: getattr(model, name) for name in _KEYWORDS[kind]}
+    if getattr(model, "formulas", None):
+        keywords["formulas"] = dict(model.formulas)  # type: ignore[union-attr, arg-type]
     for text in _formulas(keywords):
         check_keepable(text, model.data._table.frame.columns)
     covariates = model._covariates if isinstance(model, Cox) else model._structure.covariates
@@ -57,6 +59,8 @@ def write_model(contents: Contents, model: Model | Cox, has_baseline: bool) -> d
 def read_model(contents: Contents, record: dict[str, Any]) -> Model | Cox:
     kind, data = record["kind"], read_data(contents, record["data"])
     keywords = {name: from_json(record["keywords"][name]) for name in _KEYWORDS[kind]}
+    if "formulas" in record["keywords"]:
+        keywords["formulas"] = from_json(record["keywords"]["formulas"])
     for text in _formulas(keywords):
         check_keepable(text, data._table.frame.columns)
     if kind == "Cox":
@@ -88,14 +92,15 @@ def witness_rows(data: Lifetimes) -> np.ndarray:
 
 
 def _formulas(keywords: dict[str, Any]) -> list[str]:
-    return [keywords["formula"], *([] if keywords.get("dispersion") is None else [keywords["dispersion"]])]
+    texts = (keywords["formula"], keywords.get("dispersion"), *dict(keywords.get("formulas", {})).values())
+    return [text for text in texts if text is not None]
 
 
 def _designs(model: Model | Cox) -> Iterator[Design]:
     if isinstance(model, Cox):
         yield model._design
     else:
-        yield from (d for d in (model._structure.design, model._structure.dispersion) if d is not None)
+        yield from model._structure.designs.values()
 
 
 def _bounded(learnt: Any) -> Any:

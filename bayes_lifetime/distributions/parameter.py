@@ -1,0 +1,79 @@
+"""A parameter: its name, its range, how it follows the unit of time, and its default prior."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayes_lifetime.distributions.scale import TimeScale
+from bayes_lifetime.maths.links import IDENTITY, LOG, Link
+
+
+@dataclass(frozen=True)
+class DefaultPrior:
+    """The value is `unit`·link⁻¹(u), with u normal about the link of `median`/`unit`.
+
+    Attributes:
+        between: In place of that, the ages between which it is uniform on the log scale.
+    """
+
+    median: float
+    sd: float
+    unit: float = 1.0
+    link: Link = IDENTITY
+    between: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A family's parameter besides η.
+
+    Attributes:
+        positive: Whether it is estimated on the log scale. Otherwise it takes any sign.
+        time_power: Its unit: 1 for a time, -1 for a rate, 0 for a pure number.
+        median: Of its default prior, in units of the data's own time scale. Left out, it is 1 for a
+            positive parameter and otherwise 0.
+        sd: Of its default prior: of its log if it is positive.
+    """
+
+    name: str
+    positive: bool = True
+    time_power: int = 0
+    median: float = None  # type: ignore[assignment]
+    sd: float = 1.5
+
+    # The built-in parameters that behave unusually say so in subclasses.
+    _may_be_zero: ClassVar[bool] = False  # so that a maximum can lie on that edge
+    _is_smooth: ClassVar[bool] = True  # whether the likelihood is continuous in it
+    _why_no_formula: ClassVar[str | None] = None
+
+    def __post_init__(self) -> None:
+        if self.median is None:
+            object.__setattr__(self, "median", float(self.positive))
+
+    @property
+    def _link(self) -> Link:
+        """The scale on which a formula acts."""
+        return LOG if self.positive else IDENTITY
+
+    def _ceiling(self, scale: TimeScale) -> float:
+        """What the data rule out above."""
+        return np.inf
+
+    def _unit(self, scale: TimeScale) -> float:
+        return (abs(scale.typical) if self.positive else scale.spread) ** self.time_power
+
+    def _default_prior(self, scale: TimeScale) -> DefaultPrior:
+        unit = self._unit(scale)
+        return DefaultPrior(self.median * unit, self.sd, unit, self._link)
+
+    def _why_irregular(self, smaller: Any, scale: TimeScale) -> str | None:
+        """Why no chi-squared test applies to freeing it, given the distribution under the smaller model."""
+        return None
+
+
+class Width(Parameter):
+    """A standard deviation of times on the whole line."""
+
+    def _unit(self, scale: TimeScale) -> float:
+        return scale.width

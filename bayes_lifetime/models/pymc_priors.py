@@ -1,0 +1,135 @@
+"""A model's free variables as PyMC distributions, and its reported parameters as functions of them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from bayes_lifetime.errors import free_label
+from bayes_lifetime.maths.links import IDENTITY, LOG
+from bayes_lifetime.models.trace import FINGERPRINT, fingerprint
+from bayes_lifetime.posterior.log_posterior import LogPosterior
+from bayes_lifetime.posterior.priors import Between
+from bayes_lifetime.posterior.transforms import Constraint
+from bayes_lifetime.posterior.variables import Variable
+from bayes_lifetime.sampling.arviz_versions import variable_name
+
+
+@dataclass(frozen=True)
+class Constrained(Transform):
+    """So that PyMC samples a stated prior in the same dimensionless coordinate as `sample()` does."""
+
+    constraint: Constraint
+    name, ndim_supp = "scaled", 0
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return self.constraint.locate(value)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return self.constraint.value(value)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return self.constraint.log_slope(value)
+
+
+class Variables:
+    """Made inside a model's `with` block, it adds the priors to that model."""
+
+    def __init__(self, posterior: LogPosterior) -> None:
+        self.prior, self.structure = posterior.prior, posterior.structure
+        self._taken = {variable_name(name) for name in self.structure.names}
+        self._free: dict[str, Any] = {}  # the reported parameters that are free variables themselves
+        columns: dict[tuple[str, bool, bool], list[int]] = {}
+        for i, one in enumerate(self.prior.variables):
+            columns.setdefault((one.name, one.statement is None, one.sd == np.inf), []).append(i)
+        self._blocks = [(own, self._add([self.prior.variables[i] for i in own])) for own in columns.values()]
+        for each in self.prior.hierarchies:  # not centred, which suits the little that each member's data say
+            k = next(k for k, (own, _) in enumerate(self._blocks) if own[0] == each.members[0])
+            sd = self._combine(np.eye(1, self.prior.size, each.sd))[0]
+            self._blocks[k] = self._blocks[k][0], each.factor * sd * self._blocks[k][1]
+        self._eta, self._factor = None, 1.0
+        if (intercept := self.prior.parametrisation.intercept) is not None:
+            inputs = (self._combine(row[None])[0] + at for row, at in zip(intercept.forms, intercept.offsets))
+            self._eta, self._factor = intercept(*inputs)
+        pm.Deterministic(self.name(FINGERPRINT), pt.constant(fingerprint(posterior), dtype="float64"))
+
+    def name(self, ours: str) -> str:
+        return free_label(variable_name(ours), self._taken, self._taken)
+
+    def dims(self, name: str, labels: Iterable[Any]) -> str:
+        """PyMC gives a nested model's variables a prefix, but not its dimensions."""
+        model = pm.modelcontext(None)
+        model.add_coord(name := model.name_for(self.name(name)), list(labels))
+        return name
+
+    def _add(self, block: list[Variable]) -> Any:
+        """One distribution for the variables that share a name. The result is a vector of their values."""
+        first = block[0]
+        if first.label is None:
+            return self._add_scalar(first)[None]
+        name, is_pooled = first.name, first.sd == np.inf
+        dims = self.dims(f"{name}_of", (each.label for each in block))
+        if is_pooled:
+            return pm.Normal(self.name(f"{name}_z"), 0.0, 1.0, dims=dims)
+        means = np.array([each.constraint.base for each in block])
+        return pm.Normal(self.name(name), means if np.ptp(means) else means[0], first.sd, dims=dims)
+
+    def _add_scalar(self, variable: Variable) -> Any:
+        own, prior, sd = variable.constraint, variable.statement, variable.sd
+        if sd is not None and own.link is not IDENTITY:  # normal, or flat, on the scale of its link
+            name, is_log = self.name(own.link.prefix + variable.name), own.link is LOG
+            mean = np.log(own.value(0.0)) if is_log else own.shift
+            free = pm.Flat(name, initval=mean) if sd == np.inf else pm.Normal(name, mean, sd)
+            return own.link.inverse(free) * (1.0 if is_log else own.scale)
+        is_reported = variable.name in self.structure.names and any(
+            self.prior.variables[column] is variable for column in self.prior.column.values()
+        )
+        name = variable_name(variable.name) if is_reported else self.name(variable.name)
+        options = {} if prior is None and own.scale == 1 else {"default_transform": Constrained(own)}
+        if not variable.is_proper:
+            free = pm.Flat(name, initval=own.value(0.0), **options)
+        elif sd is not None:
+            free = pm.Normal(name, own.base, sd * own.scale, **options)
+        elif isinstance(prior, Between):
+            free = pm.LogNormal(name, *prior._normal(logged=True), **options)
+        else:
+            assert prior is not None
+            free = getattr(pm, prior.distribution)(name, **prior._arguments, **options)
+        if is_reported:
+            self._free[variable.name] = free
+        return free
+
+    def _combine(self, matrix: np.ndarray, factor: Any = 1.0) -> Any:
+        """matrix·x, from only the variables that it uses, so that the model's graph shows only real links."""
+        slopes, parts = self.prior.parametrisation.slopes, []
+        for columns, values in self._blocks:
+            if (own := matrix[:, columns]).any():
+                values = values * factor if slopes is not None and slopes[columns[0]] else values
+                is_identity = own.shape[0] == own.shape[1] and np.array_equal(own, np.eye(len(own)))
+                parts.append(values if is_identity else (own * values).sum(axis=1))
+        return sum(parts[1:], parts[0]) if parts else pt.zeros(len(matrix))
+
+    def vector(self) -> Any:
+        return self._combine(np.eye(self.prior.size))
+
+    def reported(self, positions: np.ndarray) -> Any:
+        """A vector of these parameters, each of which becomes a named variable."""
+        rows, parametrisation = self.structure.to_reported[positions], self.prior.parametrisation
+        values = self._combine(rows @ parametrisation.matrix, self._factor)
+        if (offset := rows @ parametrisation.offset).any():
+            values += offset
+        if self._eta is not None and rows[:, 0].any():
+            values += rows[:, 0] * self._eta
+        return self.report(positions, values)
+
+    def report(self, positions: np.ndarray, values: Any) -> Any:
+        named = [
+            self._free[name] if name in self._free else pm.Deterministic(variable_name(name), values[i])
+            for i, name in enumerate(self.structure.names[position] for position in positions)
+        ]
+        # Stacking shows each parameter's part in the graph, but many would be slow to compile.
+        return pt.stack(named) if 0 < len(named) <= 8 else values

@@ -1,0 +1,115 @@
+"""Climbing a log posterior by Newton's method, and saying in the user's terms where that ended."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.errors import listing
+from bayes_lifetime.maths.newton import Maximum, maximise
+from bayes_lifetime.posterior.log_posterior import LogPosterior
+
+_THINNED_ROWS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """Where a search ended.
+
+    Attributes:
+        parameters: Whitened.
+        root: Times its transpose, their covariance.
+        value: Of what was maximised.
+        held: Reported values that the search set rather than solved for; they have no Wald error.
+        failure: Why this is not a maximum, if it is not.
+    """
+
+    parameters: Floats
+    root: Floats
+    value: float
+    held: Mapping[str, float] = field(default_factory=dict)
+    failure: str | None = None
+    notes: tuple[str, ...] = ()
+
+    def noting(self, *notes: str) -> "Optimum":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def holding(self, name: str, value: float) -> "Optimum":
+        return replace(self, held={**self.held, name: value})
+
+
+# A whole search, given the answer to a similar problem or None.
+Search = Callable[[LogPosterior, Floats | None], Optimum]
+
+
+def best_of(attempts: Iterable[Optimum]) -> Optimum:
+    """The highest maximum. A search that ran off to higher ground shows that it is not the answer."""
+    return max(attempts, key=lambda attempt: attempt.value + (1e-6 if attempt.failure is None else 0))
+
+
+def starts_of(posterior: LogPosterior, near: Floats | None) -> Iterator[Floats]:
+    if near is not None:
+        yield near
+    yield from posterior.structure.starts(posterior.fixed)
+
+
+def climb(posterior: LogPosterior, start: Floats, iterations: int = 200) -> Optimum:
+    """From these whitened parameters."""
+    w, kernel, tolerance = posterior.prior.locate(start), posterior.structure.kernel, 2e-11
+    if kernel is not None and (thinned := kernel.thinned(_THINNED_ROWS)) is not None:
+        objective = partial(posterior.derivatives, kernel=thinned.derivatives)
+        rough = maximise(objective, w, tolerance=1e-3, iterations=30)
+        w, tolerance = rough.point if rough.converged else w, 2e-7
+    return optimum_at(
+        posterior, maximise(posterior.derivatives, w, tolerance=tolerance, iterations=iterations)
+    )
+
+
+def climb_until_converged(posterior: LogPosterior, near: Floats | None) -> Optimum:
+    attempts = []
+    for start in starts_of(posterior, near):
+        attempts.append(climb(posterior, start))
+        if attempts[-1].failure is None:
+            break
+    return best_of(attempts)
+
+
+def optimum_at(posterior: LogPosterior, maximum: Maximum, root: Floats | None = None) -> Optimum:
+    with np.errstate(all="ignore"):
+        parameters, jacobian = posterior.prior.expand(maximum.point)
+    if not maximum.converged:
+        failure = _why_not(posterior, jacobian, maximum)
+        return Optimum(parameters, np.zeros_like(jacobian), maximum.value, failure=failure)
+    root = maximum.covariance_root() if root is None else root
+    optimum = Optimum(parameters, jacobian @ root, maximum.value)
+    if posterior.priors is None and root.size and np.abs(root).max() > 30:
+        return optimum.noting(
+            f"The data hardly determine {_moving(posterior, jacobian, np.linalg.svd(root)[0][:, 0])}: the "
+            "likelihood is nearly flat there, so the standard errors mean little. Use profile intervals, a "
+            "simpler model, or sample()."
+        )
+    return optimum
+
+
+def _moving(posterior: LogPosterior, jacobian: Floats, direction: Floats) -> str:
+    """The reported parameters that change most along a direction of the coordinates."""
+    with np.errstate(all="ignore"):
+        reported = posterior.structure.to_reported @ np.nan_to_num(jacobian)
+        share = np.nan_to_num(np.abs(reported @ direction) / np.linalg.norm(reported, axis=1))
+    names = np.array(posterior.structure.names)[(share >= 0.2 * share.max()) & (share > 0)].tolist()
+    return listing(name for name in names if posterior.is_free(name)) or "its parameters"
+
+
+def _why_not(posterior: LogPosterior, jacobian: Floats, maximum: Maximum) -> str:
+    if maximum.value == -np.inf:
+        cause = "the fixed values, or other ones" if posterior.fixed else "the times for stray values"
+        return f"The likelihood is zero wherever the search starts. Check {cause}."
+    return (
+        "The likelihood has no finite maximum: it keeps rising, or stays flat, along "
+        f"{_moving(posterior, jacobian, maximum.heading)}. This happens with a category that has no "
+        "failures, with failures all at one time, and with truncation that hides the shape of the "
+        "distribution. Use sample(), whose priors keep the answer finite, or simplify the model, or hold a "
+        "parameter with fixed=."
+    )

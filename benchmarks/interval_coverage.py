@@ -40,7 +40,9 @@ def simulated_test(failures, law, rng, plan, slopes):
             ages = np.geomspace(law.ppf(1e-3) / 10, 20 * law.ppf(0.99), 300)[:, None] * shares
             end = ages[np.searchsorted(law.cdf(ages * np.exp(-x @ slopes)).sum(axis=1), failures)]
         if (lives <= end).sum() >= 2 + len(slopes):
-            columns = {"t": np.minimum(lives, end), "e": lives <= end} | {f"x{i}": v for i, v in enumerate(x.T)}
+            columns = {"t": np.minimum(lives, end), "e": lives <= end} | {
+                f"x{i}": v for i, v in enumerate(x.T)
+            }
             return bl.Lifetimes(columns, time="t", event="e")
 
 

@@ -201,3 +201,17 @@ def assert_digits(ours, printed):
     """Equal to every digit of a printed figure, give or take the last one's rounding."""
     for value, text in zip(np.ravel(ours), printed.split(), strict=True):
         assert abs(value - float(text)) <= 0.51 * 10.0 ** -len(text.partition(".")[2]), (value, text)
+
+
+class Burr(bl.Family):
+    """A family as a user writes it."""
+
+    name = "burr"
+    parameters = (bl.Parameter("shape", median=2.0), bl.Parameter("tail"))
+
+    def log_cumulative_hazard(self, t):
+        return bl.ops.log(self.tail * bl.ops.softplus(self.shape * (bl.ops.log(t) - self.eta)))
+
+    def log_hazard(self, t):
+        z = self.shape * (bl.ops.log(t) - self.eta)
+        return bl.ops.log(self.tail * self.shape / t) - bl.ops.softplus(-z)

@@ -101,8 +101,10 @@ class GompertzMakeham(Family):
     def _is_spike(self, failure_times: Any, count: Any) -> bool:
         share = np.exp(self._ageing.log_hazard(failure_times) - self.log_hazard(failure_times))
         # Tied failures make one spike, so each distinct time counts once at most.
-        per_time = np.bincount(np.unique(np.ravel(failure_times), return_inverse=True)[1], np.ravel(share * count))
-        return bool(self.background > 0 and np.minimum(per_time, 1).sum() < _LEAST_AGEING_FAILURES)
+        per_time = np.bincount(
+            np.unique(np.ravel(failure_times), return_inverse=True)[1], np.ravel(share * count)
+        )
+        return bool(np.any(self.background > 0) and np.minimum(per_time, 1).sum() < _LEAST_AGEING_FAILURES)
 
     @classmethod
     def _acted_on(cls, age: Any, parameters: dict[str, Any]) -> tuple[type[Family], Any, dict[str, Any]]:

@@ -8,6 +8,7 @@ from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
 from bayes_lifetime.distributions.family import find_family
 from bayes_lifetime.distributions.shifted import THRESHOLD, shifted
 from bayes_lifetime.errors import ModelError, listing
+from bayes_lifetime.libraries import library
 from bayes_lifetime.likelihood.pieces import FORMULAS, Bounds, signed_pieces
 
 
@@ -20,8 +21,7 @@ def logp(data: Lifetimes, family: str, eta: Any, **parameters: Any) -> Any:
         eta: The linear predictor: a scalar, or one value a row.
         **parameters: Each of the family's own, likewise, and `threshold` if there is one.
     """
-    import pytensor.tensor as pt
-
+    pt = library("pytensor.tensor")
     kind, data = find_family(family), check_lifetimes(data)
     names = [parameter.name for parameter in kind.parameters]
     if kind.positive_times:

@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 
 from bayes_lifetime.distributions.piecewise import OnBaselineClock, piece_of, totals_at_starts
+from bayes_lifetime.libraries import library
 from bayes_lifetime.likelihood.cox import PiecewiseRegression
 from bayes_lifetime.likelihood.pieces import FORMULAS, signed_pieces
 from bayes_lifetime.likelihood.regression import Regression
@@ -15,6 +14,7 @@ from bayes_lifetime.posterior.changepoint import SummedOut
 from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.predictors.predictor import ETA
 
+pm, pt = library("pymc"), library("pytensor.tensor")
 _MOST_ROWS_KEPT = 1000  # a trace holds every draw of a Deterministic
 
 

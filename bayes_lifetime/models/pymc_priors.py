@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
-from pymc.logprob.transforms import Transform
 
 from bayes_lifetime.errors import free_label
+from bayes_lifetime.libraries import library
 from bayes_lifetime.maths.links import IDENTITY, LOG
 from bayes_lifetime.models.trace import FINGERPRINT, fingerprint
 from bayes_lifetime.posterior.log_posterior import LogPosterior
@@ -17,6 +15,9 @@ from bayes_lifetime.posterior.priors import Between
 from bayes_lifetime.posterior.transforms import Constraint
 from bayes_lifetime.posterior.variables import Variable
 from bayes_lifetime.sampling.arviz_versions import variable_name
+
+pm, pt = library("pymc"), library("pytensor.tensor")
+Transform: Any = library("pymc.logprob.transforms").Transform
 
 
 @dataclass(frozen=True)

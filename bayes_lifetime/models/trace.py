@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayes_lifetime.errors import ModelError, free_label, listing
+from bayes_lifetime.libraries import library
 from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.sampling.arviz_versions import convergence, variable_name
 from bayes_lifetime.sampling.run import Run
@@ -77,11 +78,9 @@ def _prefix(group: Any, names: list[str], expected: float, name: str | None) -> 
 
 
 def run_pymc(graph: Any, posterior: LogPosterior, draws: int, chains: int, options: dict[str, Any]) -> Run:
-    import pymc as pm
-
     # Our own checks follow, in plain words.
     options = {"compute_convergence_checks": False} | {key: v for key, v in options.items() if v is not None}
-    trace = pm.sample(draws, chains=chains, model=graph, **options)
+    trace = library("pymc").sample(draws, chains=chains, model=graph, **options)
     seed = options.get("random_seed")
     run = read_trace(trace, posterior, None, seed if isinstance(seed, int) else 0)
     if run.draws.shape[:2] != (chains, draws):  # which is how PyMC answers Ctrl-C

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats, normal_multiplier
 from bayes_lifetime.errors import ModelError, unknown
+from bayes_lifetime.libraries import library
 from bayes_lifetime.maths.jet import Jet, value_of
 
 _IMPROPER = ("Flat", "HalfFlat")
@@ -71,8 +72,7 @@ class Prior:
         return {key: value for key, value in self.__dict__.items() if key != "_compiled"}
 
     def _check(self) -> None:
-        import pymc as pm
-
+        pm = library("pymc")
         kinds = {name: kind for name, kind in vars(pm).items() if isinstance(kind, type)}
         known = [n for n, kind in kinds.items() if kind.__module__ == "pymc.distributions.continuous"]
         if self.distribution not in known:
@@ -100,13 +100,11 @@ class Prior:
         }
 
     def _dist(self, **numbers: Any) -> Any:
-        import pymc as pm
-
+        pm = library("pymc")
         return getattr(pm, self.distribution).dist(**self._arguments | numbers)
 
     def _draw(self, n: int, rng: np.random.Generator) -> Floats:
-        import pymc as pm
-
+        pm = library("pymc")
         return np.asarray(pm.draw(self._dist(size=n), random_seed=rng, mode=_UNCOMPILED), dtype=float)
 
     @cached_property
@@ -116,8 +114,7 @@ class Prior:
 
     @cached_property
     def _support(self) -> tuple[float, float]:
-        import pymc as pm
-
+        pm = library("pymc")
         if self.distribution == "VonMises":
             return -np.pi, np.pi
         with pm.Model(model=None) as model:
@@ -134,9 +131,7 @@ class Prior:
 
     @cached_property
     def _compiled(self) -> Any:
-        import pymc as pm
-        import pytensor
-
+        pm, pytensor = library("pymc"), library("pytensor")
         x = pytensor.tensor.dvector("x")
         outputs = [pm.logp(self._dist(), x)]
         for _ in range(2):

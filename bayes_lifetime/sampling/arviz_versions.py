@@ -2,20 +2,16 @@
 
 import warnings
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.libraries import library
 
 
-@cache
 def arviz() -> Any:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", category=FutureWarning)  # 0.23 announces 1.0 once a day
-        import arviz
-    return arviz
+    return library("arviz")
 
 
 def _is_old() -> bool:

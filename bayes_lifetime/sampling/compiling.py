@@ -11,10 +11,9 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
-import pytensor
-import pytensor.tensor as pt
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.libraries import library, uninterrupted
 from bayes_lifetime.maths.links import Link
 from bayes_lifetime.posterior.log_posterior import Potentials
 
@@ -50,6 +49,10 @@ def compiled_potentials(potentials: Potentials, example: Floats) -> Callable[[Fl
 
 
 def _compile(potentials: Potentials) -> Any:
+    with uninterrupted():
+        library("pytensor.link.numba.dispatch")
+        library("numba.core.registry").cpu_target.target_context.refresh()  # which loads the rest of Numba
+    pytensor, pt = library("pytensor"), library("pytensor.tensor")
     inputs = [pt.dvector("x")]
 
     def as_input(array: np.ndarray) -> Any:

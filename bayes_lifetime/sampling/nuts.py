@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import FitError
+from bayes_lifetime.libraries import library
 from bayes_lifetime.progress import progress_bar
 
 # nutpie's names for the sampler's statistics, and ArviZ's.
@@ -45,18 +46,24 @@ def run_nuts(
 
     Only a `log_density` that releases the GIL gains from being `threaded`.
     """
-    import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
+    nutpie, done, errors = library("nutpie"), [0], list[BaseException]()
 
-    done = [0]
+    def guarded(z: Floats) -> tuple[Any, Floats]:
+        """An exception would become a panic in nutpie, so it is kept for this thread to raise."""
+        try:
+            if not errors:
+                return log_density(z)
+        except BaseException as error:
+            errors.append(error)
+        return -0.5 * z.dot(z), -z  # something harmless, until the sampler is stopped
 
     def record(z: Floats) -> dict[str, Floats]:
         done[0] += 1
         return {"z": z.copy()}
 
-    model = from_pyfunc(
+    model = library("nutpie.compiled_pyfunc").from_pyfunc(
         size,
-        lambda: log_density,
+        lambda: guarded,
         lambda *_: record,
         [np.dtype("float64")],
         [(size,)],
@@ -80,13 +87,15 @@ def run_nuts(
         try:
             trace = None
             while trace is None:
-                with suppress(TimeoutError):
+                try:
                     trace = sampler.wait(timeout=0.1)
-                update(done[0])
-        except RuntimeError as error:
-            raise FitError(
-                f"NUTS could not run: {error}. Check that the priors do not rule the data out."
-            ) from error
+                except TimeoutError:
+                    update(done[0])
+                except RuntimeError as error:
+                    message = f"NUTS could not run: {error}. Check that the priors do not rule the data out."
+                    errors.append(FitError(message))
+                if errors:
+                    raise errors[0]
         except BaseException:
             # Not guarded by is_finished, which raises a TimeoutError while the sampler runs.
             with suppress(Exception):

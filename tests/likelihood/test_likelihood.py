@@ -74,17 +74,17 @@ def models_with_every_feature():
 @pytest.mark.parametrize("model", list(models_with_every_feature()), ids=lambda model: model._title)
 def test_derivatives_against_differences(model):
     target = model._target
-    point = target.warp.forward(np.full(target.size, 0.3))[0]
-    exact, rough = target.problem.objective()(point), by_differences(target.density.values, 2e-4)(point)
+    point = target.transform.forward(np.full(target.size, 0.3))[0]
+    exact, rough = target.posterior.derivatives(point), by_differences(target.posterior.values, 2e-4)(point)
     assert exact.value == pytest.approx(rough.value, rel=1e-9)
     assert_allclose(exact.gradient, rough.gradient, rtol=1e-4, atol=1e-4)
     assert_allclose(exact.hessian, rough.hessian, rtol=1e-4, atol=1e-3)
     assert_allclose(
-        model._problem.plan.coordinates.locate(model._problem.plan.coordinates.parameters(point)),
+        target.posterior.prior.locate(target.posterior.prior.parameters(point)),
         point,
         atol=1e-6,
     )
-    assert_allclose(target.warp.inverse(point), 0.3)
+    assert_allclose(target.transform.inverse(point), 0.3)
 
 
 @pytest.mark.parametrize("family", FAMILIES[:7])

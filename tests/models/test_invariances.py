@@ -49,8 +49,8 @@ def test_units_of_a_posterior(family, unit):
     frame = simulated_frame(family, "right", 100)
     changed = frame.assign(x=frame.x + 1e6, **{name: frame[name] * unit for name in TIME_COLUMNS})
     targets = [bl.Model(lifetimes(f), family, "x")._target for f in (frame, changed)]
-    points = targets[0].warp.forward(np.random.default_rng(0).standard_normal((20, targets[0].size)))[0]
-    ours, theirs = (target.density.values(points) for target in targets)
+    points = targets[0].transform.forward(np.random.default_rng(0).standard_normal((20, targets[0].size)))[0]
+    ours, theirs = (target.posterior.values(points) for target in targets)
     assert_allclose(theirs - theirs[0], ours - ours[0], atol=1e-6)
 
 

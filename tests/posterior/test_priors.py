@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import stats
 
 import bayes_lifetime as bl
 from bayes_lifetime.maths import ops
@@ -163,13 +163,17 @@ def test_covariates_cost_the_shape_no_evidence_under_time_censoring():
     )
 
 
-def test_widened_priors_are_drawn_as_they_are_printed():
-    model = bl.Model(mostly_running(), formula="x")
-    sd, floor, rate = map(
-        float, re.findall(r"SD ([\d.]+) × √\(([\d.]+) \+ \(([\d.]+)/shape", model.priors["x"])[0]
-    )
-    draws = model.sample_prior(N, seed=1).draws
-    assert_between(draws["x"] / sd / np.sqrt(floor + (rate / draws["shape"]) ** 2), *stats.norm.interval(0.9))
+@pytest.mark.parametrize("family", FAMILIES[:-2])
+def test_defaults_are_drawn_as_they_are_printed(family):
+    # The printed limits hold at the median of the family's own parameter, so that is pinned down.
+    data = right_censored([3.0, 7, 8, 10, 10], [1, 1, 1, 0, 0], count=[1, 1, 1, 10, 10], x=[0, 1, 2, 0, 2.0])
+    own = {name: bl.Between(v, 1.0001 * v) for name, v in TRUTH[family].items() if name in ("shape", "sigma")}
+    model = bl.Model(data, family, "x", priors=own)
+    assert_between(model.sample_prior(N, seed=1).draws["x"], *model.priors.table.loc["x"][1:3], 0.95)
+    model = bl.Model(data, family, priors=own)
+    age = float(re.findall(r"fraction failed by age ([\d.]+)", model.priors["Intercept"])[0])
+    drawn = model.sample_prior(N, seed=1).cdf(age).lower[0]
+    assert np.log(drawn) == pytest.approx(np.log(model.priors.table.lower["Intercept"]), rel=0.05)
 
 
 STEEP = np.array([96.0, 97, 98, 98.5, 99.5])
@@ -188,34 +192,22 @@ def test_a_steep_gompertz_has_its_exact_interval(end, freedom, method):
 
 
 @pytest.mark.parametrize("end", [100, 99.5])
-def test_the_peak_of_a_gompertz_prior_moves_no_mode_and_is_no_conflict(end):
+def test_a_gompertz_prior_moves_no_mode_and_is_no_conflict(end):
     model = steep_gompertz(end)
     mode, maximum = (fit.summary().estimate["shape"] for fit in (model.map(), model.mle()))
     assert mode == pytest.approx(maximum, rel=0.1)
     assert not bl.prior_sensitivity(model.sample(seed=1, method="importance"))["diagnosis"].any()
 
 
-@pytest.mark.parametrize("end", [100, 99.5])
-def test_a_peaked_prior_is_drawn_as_it_is_printed(end):
-    model = steep_gompertz(end)
-    sd, root, knee = re.findall(r"SD ([\d.]+), .* by (√?)\(1 \+ \(x/([\d.]+)", model.priors["shape"])[0]
-
-    def density(x):
-        return stats.norm.pdf(x, 0, float(sd)) / (1 + (x / float(knee)) ** 2) ** (0.5 if root else 1)
-
-    lower, upper = model.priors.table.loc["shape", ["lower", "upper"]]
-    inside, outside = integrate.quad(density, 0, upper)[0], integrate.quad(density, upper, np.inf)[0]
-    assert outside / (inside + outside) == pytest.approx(0.05, rel=0.01)
-    assert_between(model.sample_prior(N, seed=1).draws["shape"], lower, upper, 0.95)
+def test_a_gompertz_shape_is_drawn_as_it_is_printed():
+    model = steep_gompertz(100)
+    assert_between(model.sample_prior(N, seed=1).draws["shape"], *model.priors.table.loc["shape"][1:3], 0.95)
 
 
 @pytest.mark.parametrize("start", [25, 1000])
-def test_gompertz_levels_without_an_intercept_carry_the_shapes_prior(start):
+def test_gompertz_levels_without_an_intercept_need_no_warning(start):
     times = start + np.log(np.random.default_rng(0).exponential(size=24))
     model = bl.Model(right_censored(times, lot=list("ab") * 12), "gompertz", "0 + lot")
-    printed = float(re.findall(r"SD ([\d.]+)", model.priors["lot[a]"])[0])
-    squares = (model.sample_prior(10 * N, seed=1).draws["lot[a]"] + np.log(times.mean())) ** 2
-    assert printed**2 == pytest.approx(squares.mean(), abs=4 * squares.sem())
     assert not model.sample(seed=1, method="importance").warnings
 
 

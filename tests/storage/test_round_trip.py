@@ -12,9 +12,10 @@ import pytest
 import xarray as xr
 
 import bayes_lifetime as bl
-from bayes_lifetime.distributions.family import _FAMILIES, Guess
-from bayes_lifetime.distributions.location_scale import LocationScale
+from bayes_lifetime.distributions.family import _FAMILIES
+from bayes_lifetime.distributions.parameter import DefaultPrior
 from bayes_lifetime.likelihood.cox import PiecewiseRegression
+from bayes_lifetime.maths.links import LOG
 from bayes_lifetime.sampling.arviz_versions import arviz
 from tests.storage.kinds import AT, COMPILED, KINDS, answers, fitted, pumps
 from tests.support import FAMILIES, quietly, simulated_model
@@ -137,8 +138,7 @@ def test_later_defaults_do_not_change_a_loaded_fit(path, monkeypatch):
         for i, fit in enumerate(fits):
             bl.save(fit, path.with_stem(str(i)))
         monkeypatch.setattr(PiecewiseRegression, "_default_cuts", lambda self: np.array([4.0]))
-        for family in (LocationScale, _FAMILIES["weibull"]):
-            monkeypatch.setattr(family, "_guesses", classmethod(lambda *_: {"shape": Guess(7.0, 0.1)}))
+        monkeypatch.setattr(bl.Parameter, "_default_prior", lambda *_: DefaultPrior(7.0, 0.1, link=LOG))
         assert bl.Model(pumps()).priors["shape"] not in before[1][0]
         for i, (report, prediction) in enumerate(before):
             loaded = bl.load(path.with_stem(str(i)))

@@ -2,7 +2,6 @@
 
 import pytest
 
-from bayes_lifetime.sampling.laplace import misfit
 from benchmarks import calibration, interval_coverage, sweep
 
 pytestmark = pytest.mark.slow
@@ -37,9 +36,9 @@ def test_coverage_with_five_failures(family, repeats):
 
 
 @pytest.mark.parametrize("number", [42, 119])
-def test_ridges_that_mislead_the_walk_leave_a_sound_warp(number):
+def test_ridges_that_mislead_the_walk_leave_a_sound_transform(number):
     target = sweep.generate(number).model._target
-    assert misfit(target.warp, target.density.values) < 2
+    assert target.misfit() < 2
 
 
 def test_generated_problems_are_right_or_say_why():

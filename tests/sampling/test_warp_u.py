@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from bayes_lifetime.inference import folding
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayes_lifetime as bl
 from bayes_lifetime.sampling.gradient import log_density
 from bayes_lifetime.sampling.mixture import Mixture, fit_mixture
+from bayes_lifetime.sampling.warp_u import Fold
 from tests.support import assert_converged, bundled, mostly_running, quietly, right_censored, simulated_model
 
 Z90 = stats.norm.ppf(0.95)
@@ -99,7 +99,7 @@ def test_a_mixture_is_found_again_from_its_draws():
 @pytest.fixture
 def poor_fold():
     """Nothing like its posterior, and with no slope capped."""
-    return folding.Fold(bl.Model(bundled("ball_bearings"))._target, TWO, -np.inf)
+    return Fold(bl.Model(bundled("ball_bearings"))._target, TWO, -np.inf)
 
 
 def test_folding_through_a_poor_mixture_loses_nothing(poor_fold):
@@ -108,6 +108,7 @@ def test_folding_through_a_poor_mixture_loses_nothing(poor_fold):
     folded = poor_fold.log_density(log_density(target))
     mass, plain = np.exp([folded(point)[0] for point in z]), np.exp(target.values(z))
     constant = stats.multivariate_t([0, 0], df=7).pdf([0, 0])
+    constant *= np.exp(target.values(0 * z[:1]) - log_density(target)(0 * z[0])[0])[0]
     assert constant * mass.sum() == pytest.approx(plain.sum(), rel=2e-3)
     rng = np.random.default_rng(0)
     unfolded = poor_fold.unfold(z[rng.choice(len(z), 40_000, p=mass / mass.sum())], rng)

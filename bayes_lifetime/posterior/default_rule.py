@@ -17,14 +17,18 @@ from bayes_lifetime.likelihood.regression import reference_log_total
 from bayes_lifetime.maths import ops
 
 SLOPE_SD = 5.0
-_LONE_LEVEL_SD = 3.0
-_LEAN = 1.2  # in SDs; it adds 0.4 of a failure to a single sample, much as Jeffreys' prior for a count does
+_LEVEL_SD = 3.0
+# In SDs. The first adds 0.4 of a failure, much as Jeffreys' prior for a count does; the second offsets the
+# way in which slopes fitted to a few early failures overstate the lives of the other units.
+_LEAN, _LEAN_FOR_SLOPES = 1.2, 0.8
 _FLOOR = 0.3  # of the pilot's width; it keeps the priors weak where the covariates leave little scatter
 
 
 def level_prior(pilot: Pilot | None, has_slopes: bool, centre: float = 0.0) -> DefaultPrior:
-    sd = SLOPE_SD if has_slopes else _LONE_LEVEL_SD
-    return DefaultPrior(centre + (0.0 if pilot is None else _LEAN * sd * (1 - pilot.stops_at_failure)), sd)
+    if pilot is not None:
+        lean = _LEAN * (1 - pilot.stops_at_failure) + _LEAN_FOR_SLOPES * has_slopes * (1 - pilot.completeness)
+        centre += lean * _LEVEL_SD
+    return DefaultPrior(centre, _LEVEL_SD)
 
 
 def unit_of_eta(family: type[Family], scale: TimeScale) -> float:
@@ -36,12 +40,16 @@ def unit_of_eta(family: type[Family], scale: TimeScale) -> float:
 
 @dataclass(frozen=True)
 class Taper:
-    """The weight of the unit of log life, and the least width, for the level and for the slopes."""
+    """A unit of log life: `fixed` to the power `weight`, times the family's own width to the rest."""
 
-    level_weight: float
-    level_floor: float
-    slope_weight: float
-    slope_floor: float
+    weight: float
+    fixed: float
+    floor: float
+
+    def __call__(self, variance: Any) -> Any:
+        return ops.exp(
+            self.weight * ops.log(self.fixed) + (1 - self.weight) / 2 * ops.log(variance + self.floor**2)
+        )
 
 
 @dataclass(frozen=True)
@@ -50,7 +58,7 @@ class Level:
 
     Attributes:
         span: What one step of the response is in time, at the reference age.
-        taper: None where there is no prior, and any fixed unit serves.
+        tapers: For the level and for the slopes. None where there is no prior, and any fixed unit serves.
     """
 
     age: float
@@ -58,34 +66,31 @@ class Level:
     constants: Any
     unit: float
     span: float
-    taper: Taper | None
+    tapers: tuple[Taper, Taper] | None
 
     @classmethod
     def of(cls, family: type[Family], scale: TimeScale, pilot: Pilot | None, has_slopes: bool) -> "Level":
-        log_total, floor, taper = reference_log_total(family, scale), _FLOOR * scale.width, None
+        log_total, unit, tapers = reference_log_total(family, scale), unit_of_eta(family, scale), None
         if pilot is not None:
-            taper = Taper(pilot.stops_at_failure, floor * has_slopes, pilot.completeness, floor)
-        constants, unit = family._life_constants(log_total), unit_of_eta(family, scale)
-        return cls(
-            scale.age, log_total, constants, unit, 1.0 if family.positive_times else scale.width, taper
-        )
+            floor = _FLOOR * scale.width
+            level = Taper(
+                pilot.stops_at_failure, *((1.5 * scale.width, floor) if has_slopes else (unit, 0.0))
+            )
+            tapers = level, Taper(pilot.completeness, unit, floor)
+        span = 1.0 if family.positive_times else scale.width
+        return cls(scale.age, log_total, family._life_constants(log_total), unit, span, tapers)
 
     def __call__(self, family: type[Family], parameters: dict[str, Any]) -> tuple[Any, Any, Any]:
         """η, what one unit of the level adds to it, and the factor on the slopes."""
         family, age, parameters = family._acted_on(self.age, parameters)
-        eta, taper = family(0.0, **parameters)._eta_for_life(age, self.constants), self.taper
-        step = 1.0 if family.effect == "hazard_ratio" else -self.unit
-        if taper is None:
-            return eta, step, 1.0
+        eta = family(0.0, **parameters)._eta_for_life(age, self.constants)
+        if self.tapers is None:
+            return eta, 1.0 if family.effect == "hazard_ratio" else -self.unit, 1.0
+        level, slopes = self.tapers
         # The slope of log H on log age: for a Weibull, its shape.
         log_hazard = family(eta, **parameters).log_density(age) + ops.exp(self.log_total)
         log_slope = log_hazard - self.log_total + ops.log(age if family.positive_times else self.span)
         if family.effect == "hazard_ratio":
-            return eta, ops.exp(0.5 * taper.level_weight * ops.softplus(2 * log_slope)), 1.0
+            return eta, ops.exp(0.5 * level.weight * ops.softplus(2 * log_slope)), 1.0
         variance = ops.exp(-2 * ops.maximum(log_slope, -7.0)) * self.span**2
-
-        def factor(weight: Any, floor: Any) -> Any:
-            return ops.exp(0.5 * (1 - weight) * ops.log((variance + floor**2) / self.unit**2))
-
-        level = factor(taper.level_weight, taper.level_floor)
-        return eta, step * level, factor(taper.slope_weight, taper.slope_floor)
+        return eta, -level(variance), slopes(variance) / self.unit

@@ -7,7 +7,8 @@ from bayes_lifetime.maths.even_normals import even_normals
 from bayes_lifetime.optimize.maximum import Optimum
 from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.sampling.laplace import laplace_transform
-from bayes_lifetime.sampling.target import shape_column
+
+_NEARLY_NORMAL = 0.04  # a shape whose SD is below this bends nothing
 
 
 def confidence_draws(maximised: LogPosterior, best: Optimum, n: int = 4000) -> Floats:
@@ -23,9 +24,12 @@ def confidence_draws(maximised: LogPosterior, best: Optimum, n: int = 4000) -> F
     mode, z = prior.locate(best.parameters), even_normals(n, prior.size)
     jacobian = prior.expand(mode)[1]
     root = np.linalg.solve(jacobian.T @ jacobian, jacobian.T @ best.root)
-    is_unbounded = any(own._may_be_zero and own.name in prior.centres for own in structure.family.parameters)
-    if maximised.priors is None and not is_unbounded and (keys := shape_column(posterior, root)):
-        w = laplace_transform(posterior.likelihood_derivatives, None, mode, root, keys).forward(z)[0]
+    free = [own for own in structure.family.parameters if own.name in prior.centres]
+    shape = [prior.centres[own.name] for own in free[-1:]]
+    # Towards an edge the likelihood need not fall, so it cannot be followed there.
+    is_followed = maximised.priors is None and not any(own._may_be_zero for own in free)
+    if is_followed and np.linalg.norm(root[shape]) > _NEARLY_NORMAL:
+        w = laplace_transform(posterior.likelihood_derivatives, mode, root, shape).forward(z)[0]
     else:
         w = mode + z @ np.linalg.cholesky(root @ root.T).T
     return prior.parameters(w) @ structure.to_reported.T

@@ -1,9 +1,8 @@
 """A transform from nearly standard normal coordinates to a posterior's, so that samplers need no tuning.
 
-With few failures, or few groups, a posterior is a curved funnel along one *key* coordinate: the shape,
-or the groups' SD. Whitening at the mode cannot straighten that. So the Laplace approximation is
-tabulated along each key, and a layer moves and rescales the other coordinates to follow it. The map is
-a bijection with a known Jacobian, so a poor table costs efficiency and never correctness.
+With few groups a posterior is a curved funnel along one *key* coordinate, the groups' SD, which whitening at
+the mode cannot straighten. So the Laplace approximation is tabulated along each key, and a layer moves and
+rescales the other coordinates to follow it. A poor table costs efficiency and never correctness.
 """
 
 from dataclasses import dataclass
@@ -19,7 +18,6 @@ from bayes_lifetime.optimize.pooling import Conditional
 from bayes_lifetime.posterior.transforms import Affine, Chain, PullBack, Transform
 
 _DEEPEST = 7.0  # how far the log marginal falls before a walk ends
-_WIDE = 0.3  # a direction whose SD is above this may be skewed
 _TOLERANCE = 3e-3
 _CLOSEST_KNOTS = 0.5  # closer ones make a curve swing wildly where the conditional mode jumps
 
@@ -127,10 +125,8 @@ class _Stop:
     hessian: Floats
 
 
-def laplace_transform(
-    objective: Objective, values: Any, mode: Floats, root: Floats, keys: list[int]
-) -> Transform:
-    """`root` times its transpose is the covariance at `mode`; `values` is the objective on many points."""
+def laplace_transform(objective: Objective, mode: Floats, root: Floats, keys: list[int]) -> Transform:
+    """`root` times its transpose is the covariance at `mode`."""
     size, centre = len(mode), mode.copy()
     free = np.setdiff1d(np.arange(size), keys)
     spread, lean, whitening = np.ones(size), np.zeros(size), np.eye(size)
@@ -150,19 +146,10 @@ def laplace_transform(
         centre[free] += (at_median - mode)[free]
         centre[key], spread[key], lean[key] = skew.centre, skew.spread, skew.lean
         layers.append(layer)
-    whitening[np.ix_(free, free)] = _principal_root(hessian)
-    steps: list[Transform] = [Affine(centre, whitening)]
-    if keys:
-        steps = [Affine(0 * centre, whitening), *layers, Skew(centre, spread, lean)]
-    if values is not None and (np.linalg.norm(whitening[:, free], axis=0) > _WIDE).any():
-        steps.insert(0, _skews(values, centre, whitening.T, free))
-    return Chain(tuple(steps)) if len(steps) > 1 else steps[0]
-
-
-def _principal_root(hessian: Floats) -> Floats:
-    """A root along the principal axes, so that a direction which the data leave open has one to itself."""
-    axes, lengths, _ = np.linalg.svd(covariance_root(hessian))
-    return axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))]) * lengths
+    whitening[np.ix_(free, free)] = covariance_root(hessian)
+    if not keys:
+        return Affine(centre, whitening)
+    return Chain((Affine(0 * centre, whitening), *layers, Skew(centre, spread, lean)))
 
 
 def _walk(
@@ -234,17 +221,3 @@ def _layer(stops: list[_Stop], z: Floats, key: int, free: np.ndarray) -> tuple[L
         points[middle] - shift,
         back.T @ stops[middle].hessian @ back,
     )
-
-
-def _skews(values: Any, centre: Floats, directions: Floats, free: np.ndarray) -> Skew:
-    """Along each wide direction, how far the density takes to fall as a normal's does in 2.5 SDs."""
-    reach, wide = np.full((2, len(centre)), 2.5), free[np.linalg.norm(directions[free], axis=1) > _WIDE]
-    lengths = 2.5 * np.geomspace(0.1, 6, 14)
-    moves = np.array([-1, 1])[:, None, None, None] * lengths[:, None] * directions[wide, None, :]
-    with np.errstate(all="ignore"):
-        found = values(np.vstack([centre, centre + moves.reshape(-1, len(centre))]))
-        drops = np.clip(np.nan_to_num(found[0] - found[1:], nan=1e6), 1e-3, 1e6).reshape(2, len(wide), -1)
-    for side, k in np.ndindex(2, len(wide)):
-        log_drops = np.log(np.maximum.accumulate(drops[side, k]))
-        reach[side, wide[k]] = np.exp(np.interp(np.log(2.5**2 / 2), log_drops, np.log(lengths)))
-    return Skew.through(0.0, -reach[0], reach[1], 2.5)

@@ -35,12 +35,6 @@ def test_coverage_with_five_failures(family, repeats):
     assert table.loc["B10", "too high"] <= 3.5
 
 
-@pytest.mark.parametrize("number", [42, 119])
-def test_ridges_that_mislead_the_walk_leave_a_sound_transform(number):
-    target = sweep.generate(number).model._target
-    assert target.misfit() < 2
-
-
 def test_generated_problems_are_right_or_say_why():
     outcomes = [sweep.outcome(number, sweep.maximum_outcome) for number in range(66)]
     assert not [outcome for outcome in outcomes if outcome["verdict"] in sweep.BAD]

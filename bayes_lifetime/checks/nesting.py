@@ -125,7 +125,8 @@ def _of_laws(smaller: Any, larger: Any) -> Nesting:
         else:
             values = _scalar_span(smaller, own, held) if source is None else _span(smaller, source)
             _require_span(values, _span(larger, own), repr(name))
-        if held is not None and name not in larger.fixed:
+        is_wider = not own._is_smooth and name in larger._structure.rows.others
+        if (held is not None or is_wider) and name not in larger.fixed:
             freed.append(own)
             boundaries += [name] * (own._may_be_zero and held == 0)
     structure = smaller._structure

@@ -18,7 +18,7 @@ from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.printing import Block, Printable
 from bayes_lifetime.progress import progress_bar
 from bayes_lifetime.sampling.arviz_versions import smooth_log_weights
-from bayes_lifetime.sampling.importance import HIGHEST_K
+from bayes_lifetime.sampling.run import HIGHEST_K
 from bayes_lifetime.sampling.sample import draw_posterior
 from bayes_lifetime.sampling.target import Target
 

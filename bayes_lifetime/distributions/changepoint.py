@@ -17,7 +17,6 @@ class ChangePoint(Parameter):
     """An age at which the hazard jumps, and so does the likelihood whenever it passes a failure."""
 
     _is_smooth = False
-    _why_no_formula = "the likelihood jumps whenever a unit's change point passes its failure"
 
     def _default_prior(self, scale: TimeScale) -> DefaultPrior:
         return replace(super()._default_prior(scale), between=scale.inner)

@@ -18,6 +18,7 @@ from bayes_lifetime.maths.roots import invert_increasing
 from bayes_lifetime.optimize.maximum import Optimum
 from bayes_lifetime.optimize.profile import profile_drop, profile_limit
 from bayes_lifetime.optimize.refits import Profiles
+from bayes_lifetime.optimize.search import find_optimum
 from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.printing import Block
 from bayes_lifetime.sampling.confidence import confidence_draws
@@ -79,12 +80,8 @@ class MaximumFit(DistributionFit, ClassicalFit):
             self.log_likelihood,
             held,
         )
-        if self.method == "map":
-            at_mode = replace(maximised, fixed=self._fixed | held)
-            value = self.log_likelihood + at_mode.prior.value(at_mode.prior.locate(best.parameters))
-            best = replace(
-                best, value=value + sum(maximised.log_prior_of(n, np.array([v]))[0] for n, v in held.items())
-            )
+        if self.method == "map" and held:  # their limits are measured from the posterior's height
+            best = replace(best, value=find_optimum(maximised, best.parameters).value)
         return Profiles(maximised, best)
 
     @cached_property

@@ -167,6 +167,12 @@ class Structure(ABC):
         return limits
 
     @property
+    def jumping(self) -> list[int]:
+        """The positions of the parameters in which the likelihood is not continuous."""
+        rough = (each for each in self.predictors.values() if not each.parameter._is_smooth)
+        return [position for each in rough for position in each.positions.tolist()]
+
+    @property
     def pooling_sds(self) -> list[int]:
         return [block.sd for block in self.pooled]
 

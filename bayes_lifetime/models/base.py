@@ -286,6 +286,7 @@ class BaseModel(Printable, ABC):
             for key, v in self._arguments().items()
             if key in ("dispersion", "formulas", "threshold", "group", "strata") and v
         }
+        options |= options.pop("formulas", {})
         stated = "".join(f"; {key}: {value}" for key, value in options.items())
         return [f"Formula: {self.formula}{stated}", f"Data: {self.data.n_units:,} units{rows}; {shown}"]
 

@@ -35,10 +35,8 @@ class Conditional:
 
 
 def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimum | None:
-    parameters = posterior.structure.family.parameters
-    if posterior.priors is None or any(
-        posterior.is_free(own.name) for own in parameters if not own._is_smooth
-    ):
+    structure = posterior.structure
+    if posterior.priors is None or any(posterior.is_free(structure.names[i]) for i in structure.jumping):
         return None
     if not (sds := [each.sd for each in posterior.prior.hierarchies]):
         return None

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -28,10 +29,9 @@ class Profiles:
         self._known: dict[object, dict[float, Floats]] = {}
         structure, self._base = posterior.structure, posterior
         self._own = {structure.names[position]: own for position, own in structure.scalars.items()}
-        jumps = not all(own._is_smooth for own in self._own.values())
         # What was held short of its ceiling stays where it was put, as for the standard errors.
         for name, value in best.held.items():
-            if self._own[name]._ceiling(structure.scale) < np.inf and (value > 0 or jumps):
+            if structure.upper_limits[structure.position(name)] < np.inf and (value > 0 or structure.jumping):
                 self._base = self._base.holding(name, value)
 
     def _refit(self, key: object, value: float, estimate: float, posterior: LogPosterior) -> Optimum:
@@ -66,6 +66,8 @@ class Profiles:
         own, scale = self._own.get(name), self.posterior.structure.scale
         if own is not None and not own._is_smooth:
             return self._scanned.interval(self.best, profile_drop(level))
+        if own is None and name in self.best.held:
+            return self._walked_limits(name, estimate, profile_drop(level))
         if own is None or not own._may_be_zero:
             return None
         ceiling, one_sided = own._ceiling(scale), estimate == 0 or name in self.best.held
@@ -85,6 +87,17 @@ class Profiles:
         return lower, ceiling - np.exp(
             profile_limit(lambda g: self.drop(name, ceiling - np.exp(g)), log_gap, -0.1, drop, 16.0)
         )
+
+    def _walked_limits(self, name: str, estimate: float, drop: float) -> tuple[float, float]:
+        """For a coefficient with a ragged profile: its outermost step inside, before the profile plunges."""
+        structure, limits = self.posterior.structure, []
+        step = 0.01 * structure.scale.width * np.linalg.norm(structure.to_reported[structure.position(name)])
+        for sign in (-1, 1):
+            steps = estimate + sign * step * np.cumsum(1.15 ** np.arange(30))
+            drops = list(takewhile(lambda fall: fall < drop + 3, (self.drop(name, value) for value in steps)))
+            inside = max((k + 1 for k, fall in enumerate(drops) if fall < drop), default=0)
+            limits.append(float(np.append(steps, sign * np.inf)[inside]))
+        return limits[0], limits[1]
 
     def quantile_drop(
         self, unit: Rows, given: float, total: float, age: float, estimate: float, variance: float

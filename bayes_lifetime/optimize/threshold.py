@@ -16,7 +16,7 @@ _NEAREST_GAP = 1e-9
 def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimum | None:
     """The highest local maximum below the first failure. A proper prior makes the search unnecessary."""
     structure, name = posterior.structure, posterior.structure.find(Threshold)
-    smooth = all(own._is_smooth for own in structure.family.parameters)
+    smooth = not structure.jumping
     if name is None or not posterior.is_free(name) or (smooth and not posterior.is_flat_in(name)):
         return None
     from scipy.optimize import minimize_scalar

@@ -160,6 +160,8 @@ class Layout:
 
     def _linked_prior(self, parameter: Parameter) -> DefaultPrior:
         prior = parameter._default_prior(self.scale)
+        if prior.between:
+            return DefaultPrior(np.log(prior.between).mean(), np.ptp(np.log(prior.between)) / 4)
         return DefaultPrior(np.log(prior.median), prior.sd) if parameter.positive else prior
 
     def _add_coefficients(self, predictor: Predictor, slope: DefaultPrior, skips_first: bool) -> list[int]:

@@ -108,9 +108,9 @@ class Constraints:
         return x
 
     def slope(self, w: Floats) -> Floats:
-        slope = self._scale.copy()
+        slope = self._scale + 0 * w
         for i, own in self._curved:
-            slope[i] *= np.exp(own.link.log_slope(w[i] + own.shift))
+            slope.T[i] *= np.exp(own.link.log_slope(w.T[i] + own.shift))
         return slope
 
     def bend(self, w: Floats) -> Floats:

@@ -27,14 +27,19 @@ def log_density(target: Target) -> Gradient:
 
         example = posterior.prior.constraints.value(target.transform.forward(np.zeros(target.size))[0])
         likelihood = compiled_potentials(posterior.potentials, example)
-    single = _with_prior(likelihood, posterior.prior)
+    inner = _with_prior(_row_by_row(likelihood, ndim=1), posterior.prior)
 
     def function(z: Floats) -> tuple[Any, Floats]:
         w, log_jacobian, pull_back = target.transform.forward(z)
-        value, gradient = single(w) if w.ndim == 1 else map(np.array, zip(*map(single, w)))
+        value, gradient = inner(w)
         return value + log_jacobian, pull_back(gradient)
 
     return np.errstate(all="ignore")(function)
+
+
+def _row_by_row(single: Callable[[Any], tuple[Any, Any]], ndim: int) -> Callable[[Any], Any]:
+    """From a function of one point, which has `ndim` axes."""
+    return lambda x: single(x) if x.ndim == ndim else map(np.array, zip(*map(single, x)))
 
 
 def _from_kernel(kernel: LocationScaleKernel, prior: JointPrior) -> Gradient:
@@ -80,23 +85,28 @@ def _from_kernel(kernel: LocationScaleKernel, prior: JointPrior) -> Gradient:
 
 
 def _with_prior(likelihood: Gradient, prior: JointPrior) -> Gradient:
-    stated = [(i, tabulated(each.log_density)) for i, each in enumerate(prior.variables) if each.sd is None]
+    """`.T[i]` picks a coordinate of one point, or of each of many."""
+    stated = [
+        (column, _row_by_row(tabulated(variable.log_density), ndim=0))
+        for column, variable in enumerate(prior.variables)
+        if variable.sd is None
+    ]
 
     def function(w: Floats) -> tuple[Any, Floats]:
         x, pull = prior.constraints.value(w), prior.precision * w
         value, gradient = likelihood(x)
         for each in prior.hierarchies:
-            sd = each.factor * x[each.sd]
-            standard = x[each.members] / sd
-            squares = standard.dot(standard)
+            sd = each.factor * x.T[each.sd]
+            standard = x.T[each.members] / sd
+            squares = np.vecdot(standard.T, standard.T)
             value = value - 0.5 * squares - len(standard) * np.log(sd)
-            gradient[each.members] -= standard / sd
-            gradient[each.sd] += (squares - len(standard)) / x[each.sd]
-        value, gradient = value - 0.5 * pull.dot(w), gradient * prior.constraints.slope(w) - pull
+            gradient.T[each.members] -= standard / sd
+            gradient.T[each.sd] += (squares - len(standard)) / x.T[each.sd]
+        value, gradient = value - 0.5 * np.vecdot(pull, w), gradient * prior.constraints.slope(w) - pull
         for column, density in stated:
-            part, rate = density(w[column])
+            part, rate = density(w.T[column])
             value += part
-            gradient[column] += rate
+            gradient.T[column] += rate
         return value, gradient
 
     return function

@@ -8,9 +8,9 @@ from bayes_lifetime.arguments import Floats
 from bayes_lifetime.sampling.adaptation import MOST_COORDINATES, adapt_mixture
 from bayes_lifetime.sampling.arviz_versions import smooth_log_weights
 from bayes_lifetime.sampling.mixture import Mixture, effective_size, with_moments
+from bayes_lifetime.sampling.run import HIGHEST_K
 from bayes_lifetime.sampling.target import Target
 
-HIGHEST_K = 0.7
 _ROUNDS = 4
 
 

@@ -11,6 +11,7 @@ from bayes_lifetime.errors import listing
 SAMPLERS = ("nuts", "importance", "pymc")
 HIGHEST_R_HAT = 1.01
 LEAST_ESS = 400
+HIGHEST_K = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,9 @@ class Run:
 
     @property
     def may_be_biased(self) -> bool:
-        return self.has_chains and bool(self.divergences or self.unmixed.any())
+        if not self.has_chains:
+            return not self.details.get("pareto_k", 0) < HIGHEST_K
+        return bool(self.divergences or self.unmixed.any())
 
     def complaints(self, names: Sequence[str]) -> list[str]:
         labels, complaints = np.array(names), []

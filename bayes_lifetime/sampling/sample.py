@@ -6,9 +6,9 @@ from bayes_lifetime.progress import progress_bar
 from bayes_lifetime.sampling.adaptation import MOST_COORDINATES, is_far_from_normal
 from bayes_lifetime.sampling.arviz_versions import convergence
 from bayes_lifetime.sampling.gradient import log_density
-from bayes_lifetime.sampling.importance import HIGHEST_K, importance_sample
+from bayes_lifetime.sampling.importance import importance_sample
 from bayes_lifetime.sampling.nuts import Effort, run_nuts
-from bayes_lifetime.sampling.run import LEAST_ESS, Run
+from bayes_lifetime.sampling.run import HIGHEST_K, LEAST_ESS, Run
 from bayes_lifetime.sampling.target import Target
 from bayes_lifetime.sampling.warp_u import Fold
 
@@ -24,10 +24,13 @@ def draw_posterior(
     target: Target, method: str, draws: int, chains: int, tune: int | None, seed: int, progress: bool | None
 ) -> Run:
     rng = np.random.default_rng(seed)
-    if method == "nuts":
+    structure = target.posterior.structure
+    # No gradient sees a jump, so NUTS cannot follow any that were not summed out.
+    has_jumps = any(target.posterior.is_free(structure.names[i]) for i in structure.jumping)
+    if method == "nuts" and not has_jumps:
         return _by_nuts(target, draws, chains, tune, seed, rng, progress)
     result = importance_sample(target, draws * chains, rng)
-    if not result.is_reliable:
+    if not result.is_reliable and not has_jumps:
         run = _by_nuts(target, draws, chains, tune, seed, rng, progress)
         note = (
             f"Importance sampling was not reliable here (Pareto k {result.pareto_k:.2f}, wanted below "
@@ -36,11 +39,18 @@ def draw_posterior(
         return run.warning_of([note, *run.warnings])
     values = target.reported(result.z, rng).reshape(chains, draws, -1)
     table = np.tile([np.nan, result.ess, result.ess], (values.shape[2], 1))
-    few = (f"The effective sample size is only {result.ess:.0f}, so limits are rough. Ask for more draws.",)
-    details = {"pareto_k": result.pareto_k, "ess": result.ess}
-    return Run(
-        "importance", seed, values, table, details=details, warnings=few if result.ess < LEAST_ESS else ()
-    )
+    run = Run("importance", seed, values, table, details={"pareto_k": result.pareto_k, "ess": result.ess})
+    notes = []
+    if not result.pareto_k < HIGHEST_K:
+        notes.append(
+            f"Importance sampling was not reliable here (Pareto k {result.pareto_k:.2f}, wanted below "
+            f"{HIGHEST_K}), so the results may be biased. Give tighter priors, or simplify the model."
+        )
+    if result.ess < LEAST_ESS:
+        notes.append(
+            f"The effective sample size is only {result.ess:.0f}, so limits are rough. Ask for more draws."
+        )
+    return run.warning_of(notes)
 
 
 def _by_nuts(

@@ -84,6 +84,23 @@ def test_every_parameter_takes_a_formula_by_both_routes(family, name):
     assert posterior.estimate == pytest.approx(mle.summary().estimate[posterior.name], abs=posterior.se)
 
 
+@pytest.mark.slow
+def test_a_change_point_takes_a_formula_too():
+    frames, truths = two_sites("weibull_changepoint", "change_point", "right")
+    model = bl.Model(
+        lifetimes(pd.concat(frames)), "weibull_changepoint", "x", formulas={"change_point": "site"}
+    )
+    name, truth = "log_change_point:site[T.b]", np.log(1.3)
+    with pytest.warns(bl.FitWarning, match="there may be a higher"):
+        mle = model.mle()
+    at_truth = sum(reference_log_likelihood(model.family, t, f) for t, f in zip(truths.values(), frames))
+    assert mle.log_likelihood > at_truth
+    assert mle.log_likelihood == pytest.approx(model.log_likelihood(mle.summary().estimate))
+    assert mle.summary().lower[name] < truth < mle.summary().upper[name]
+    posterior = model.sample(seed=1).summary().loc[name]
+    assert posterior.lower < truth < posterior.upper < posterior.lower + 0.25
+
+
 def test_a_users_family_with_every_parameter_by_site_is_two_fits():
     frames, _ = two_sites("loglogistic", "sigma", "right", 300)
     formulas = {"shape": "site", "tail": "site"}
@@ -107,6 +124,7 @@ def test_dispersion_is_short_for_it_and_a_file_keeps_it(tmp_path):
     ("keywords", "words"),
     [
         ({"formulas": {"shap": "x"}}, "Did you mean 'shape'"),
+        ({"formulas": {"threshold": "x"}, "threshold": True}, "takes no formula"),
         ({"formulas": "x"}, "a dict"),
         ({"formulas": {"shape": "x"}, "dispersion": "x"}, "Keep one"),
         ({"formulas": {"shape": "0"}}, "of 'shape' has no terms"),

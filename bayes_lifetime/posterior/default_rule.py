@@ -82,9 +82,10 @@ class Level:
 
     def __call__(self, family: type[Family], parameters: dict[str, Any]) -> tuple[Any, Any, Any]:
         """η, what one unit of the level adds to it, and the factor on the slopes."""
-        family, age, parameters = family._acted_on(self.age, parameters)
+        name, (family, age, parameters) = family.name, family._acted_on(self.age, parameters)
         eta = family(0.0, **parameters)._eta_for_life(age, self.constants)
-        if self.tapers is None:
+        # Where η moves only a part of the hazard, it sets no life by itself.
+        if self.tapers is None or family.name != name:
             return eta, 1.0 if family.effect == "hazard_ratio" else -self.unit, 1.0
         level, slopes = self.tapers
         # The slope of log H on log age: for a Weibull, its shape.

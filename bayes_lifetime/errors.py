@@ -3,11 +3,12 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Collection, Container, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 _PACKAGE_FOLDER = str(Path(__file__).parent)
 _MOST_LISTED = 12
@@ -82,3 +83,18 @@ def free_label(name: str, ours: Container[object], theirs: Container[object]) ->
         while name in theirs:
             name += "_"
     return name
+
+
+def row_listing(labels: Collection[object]) -> str:
+    return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels)}"
+
+
+def cell_listing(cells: Any) -> str:
+    """Some cells of a pandas column, with their rows."""
+    values = (value[:60] if isinstance(value, str) else value for value in cells)
+    return f"{listing(dict.fromkeys(values))} in {row_listing(cells.index)}"
+
+
+def not_numbers(name: str, cells: Any) -> str:
+    """The message for cells that should have been numbers."""
+    return f"Column {name!r} must hold numbers, but has {cell_listing(cells)}. Correct those cells."

@@ -10,9 +10,9 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.events import failures
-from bayes_lifetime.data.spelling import fold, is_blank
 from bayes_lifetime.data.table import Table
 from bayes_lifetime.errors import DataError, listing, unknown
+from bayes_lifetime.spelling import fold, is_blank
 
 _DAY = 86_400
 _SECONDS = {

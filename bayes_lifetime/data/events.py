@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_lifetime.data.spelling import MISSING, fold, is_blank, value_key
 from bayes_lifetime.data.table import Table
 from bayes_lifetime.errors import DataError, listing, unknown
+from bayes_lifetime.spelling import MISSING, fold, is_blank, value_key
 
 # Each vocabulary is (failed, not failed). A column must keep to one: F is a failure beside S, false beside T.
 _Vocabulary = tuple[set[Hashable], set[Hashable]]

@@ -12,9 +12,9 @@ import pandas as pd
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.bounds import ARRAYS, check_keywords, read_bounds, successive_rows
 from bayes_lifetime.data.dates import ages_from_dates, check_time_unit, durations_as_numbers
-from bayes_lifetime.data.spelling import fold, matching_names
 from bayes_lifetime.data.table import Table, as_table
 from bayes_lifetime.errors import DataError, DataWarning, warn
+from bayes_lifetime.spelling import fold, matching_names
 
 _AGES = ("time", "lower", "upper", "entry", "right_truncation")
 
@@ -95,10 +95,10 @@ class Lifetimes:
         self._table = as_table(source, list(given.values()), sheet=sheet, encoding=encoding, decimal=decimal)
         self.columns = {key: self._table.resolve(name) for key, name in given.items()}
         _check_has_rows(self._table)
-        respelled = self._table.respelled
+        remarks = self._table.remarks
         self.warnings = (
             *self._table.notes,
-            *(respelled[n] for n in respelled if n != self.columns.get("event")),
+            *(remarks[n] for n in remarks if n != self.columns.get("event")),
         )
         for message in self.warnings:
             warn(message, DataWarning)
@@ -163,7 +163,7 @@ class Lifetimes:
         table = table.with_columns({names[key]: values for key, values in ages.items()})
         if event is not None:
             outcome = table.resolve(event)
-            table = replace(table, respelled={k: v for k, v in table.respelled.items() if k != outcome})
+            table = replace(table, remarks={k: v for k, v in table.remarks.items() if k != outcome})
         return cls(table, count=count, time_unit=time_unit, **{key: names[key] for key in ages})
 
     def __len__(self) -> int:

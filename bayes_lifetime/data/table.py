@@ -1,17 +1,19 @@
 """A user's table: its columns by name, and its rows as the user counts them."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.data.spelling import fold, is_blank, matching_names
-from bayes_lifetime.errors import DataError, listing, unknown
+from bayes_lifetime.data.reading.files import read_file
+from bayes_lifetime.errors import DataError, listing, not_numbers, row_listing, unknown
+from bayes_lifetime.spelling import fold, is_blank, matching_names
 
 _NUMBER_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal"}
 
@@ -22,14 +24,16 @@ class Table:
 
     Attributes:
         doubts: For a column that looks like numbers but could not be read, the error if it is used as such.
-        respelled: For a column whose spellings were merged, the warning.
+        remarks: For a column whose words deserve a look, the warning.
+        as_typed: For a column whose values say less than its cells did, such as 2.10 or "?", the cells.
         notes: Warnings about the file as a whole.
         repeated: For a name that headed several columns, what they are called now.
     """
 
     frame: pd.DataFrame
     doubts: Mapping[str, str] = field(default_factory=dict)
-    respelled: Mapping[str, str] = field(default_factory=dict)
+    remarks: Mapping[str, str] = field(default_factory=dict)
+    as_typed: Mapping[str, pd.Categorical] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     repeated: Mapping[str, list[str]] = field(default_factory=dict)
 
@@ -46,6 +50,9 @@ class Table:
                     name += "_"
                 copies.append(name)
             named[name] = column
+        found["as_typed"] = {
+            name: cells for name, cells in found.get("as_typed", {}).items() if name in named
+        }
         return cls(pd.DataFrame(named, index=index, copy=False), repeated=repeated, **found)
 
     def find(self, name: Any) -> str | None:
@@ -100,24 +107,23 @@ class Table:
         return values
 
     def take(self, rows: np.ndarray) -> "Table":
-        return replace(self, frame=self.frame.iloc[rows])
+        as_typed = {name: cells[rows] for name, cells in self.as_typed.items()}
+        return replace(self, frame=self.frame.iloc[rows], as_typed=as_typed)
+
+    def cells(self, name: str) -> pd.Series:
+        """A column as it was typed, where that says more than its values."""
+        if name not in self.as_typed:
+            return self.frame[name]
+        return pd.Series(self.as_typed[name], self.frame.index, name=name).astype(object)
 
     def with_columns(self, columns: Mapping[str, Any]) -> "Table":
         """The table with columns added or replaced."""
         frame = self.frame.copy(deep=False)
         for name, values in columns.items():
             frame[name] = values
-        return replace(self, frame=frame, doubts={k: v for k, v in self.doubts.items() if k not in columns})
-
-
-def row_listing(labels: Collection[Any]) -> str:
-    return f"{'row' if len(labels) == 1 else 'rows'} {listing(labels)}"
-
-
-def not_numbers(name: str, cells: pd.Series) -> str:
-    """The message for cells that should have been numbers."""
-    rows = row_listing(cells.index)
-    return f"Column {name!r} must hold numbers, but has {listing(cells)} in {rows}. Correct those cells."
+        doubts = {name: doubt for name, doubt in self.doubts.items() if name not in columns}
+        as_typed = {name: cells for name, cells in self.as_typed.items() if name not in columns}
+        return replace(self, frame=frame, doubts=doubts, as_typed=as_typed)
 
 
 def parse_numbers(column: pd.Series) -> tuple[Floats, np.ndarray]:
@@ -145,9 +151,10 @@ def as_table(
         wanted: Column names that the caller will ask for. They help to find a file's header.
     """
     if isinstance(source, str | PathLike):
-        from bayes_lifetime.data.reading.files import read_file
-
-        return read_file(source, [str(name) for name in wanted], sheet, encoding, decimal)
+        read = read_file(source, [str(name) for name in wanted], sheet, encoding, decimal)
+        columns = [_private(column) if isinstance(column, pd.Series) else column for column in read.columns]
+        found = {name: getattr(read, name) for name in ("doubts", "remarks", "as_typed", "notes")}
+        return Table.of(read.names, columns, read.rows, **found)
     if (sheet, encoding, decimal) != (None, None, None):
         raise DataError("sheet=, encoding= and decimal= say how to read a file. Leave them out for a frame.")
     if isinstance(source, Table):
@@ -173,7 +180,24 @@ def _as_frame(source: Any) -> pd.DataFrame:
 
 
 def _private(column: pd.Series) -> Any:
+    """A copy, in a type that pandas can sort, group and compare."""
+    if isinstance(column.dtype, pd.SparseDtype):
+        column = column.sparse.to_dense()
+    elif isinstance(column.dtype, pd.ArrowDtype):
+        column = _from_arrow(column)
     if column.dtype == object:
         kind = pd.api.types.infer_dtype(column)
         column = pd.to_numeric(column) if kind in _NUMBER_OBJECTS else column.infer_objects()
     return column.to_numpy(copy=True) if isinstance(column.dtype, np.dtype) else column.array.copy()
+
+
+def _from_arrow(column: pd.Series) -> pd.Series:
+    values = pa.array(column.array)
+    kind = values.type
+    if pa.types.is_dictionary(kind) and not kind.ordered:
+        values = values.cast(kind.value_type)
+    elif pa.types.is_string_view(kind):
+        values = pa.array(values.to_pylist(), pa.string())
+    elif not (pa.types.is_dictionary(kind) or pa.types.is_decimal(kind) or pa.types.is_null(kind)):
+        return column
+    return values.to_pandas()

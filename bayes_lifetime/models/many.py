@@ -222,7 +222,7 @@ def _check_size(model: BaseModel, n_groups: int, draws: int) -> None:
 
 def _split(data: Lifetimes, groups: Groups) -> list[Lifetimes]:
     """Each group's rows, with nothing of the others': neither their categories nor the warnings on them."""
-    data = data._replace(warnings=(), _table=replace(data._table, notes=(), respelled={}))
+    data = data._replace(warnings=(), _table=replace(data._table, notes=(), remarks={}))
     categorical = [name for name, dtype in data._table.frame.dtypes.items() if dtype == "category"]
     pieces = [data._take(rows) for rows in groups.rows()]
     for piece in pieces if categorical else ():

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.data.spelling import as_known_levels
 from bayes_lifetime.data.table import Table, as_table
 from bayes_lifetime.errors import DataError, listing, unknown
+from bayes_lifetime.spelling import as_known_levels
 
 
 @dataclass(frozen=True, eq=False)

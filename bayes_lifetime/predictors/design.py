@@ -14,13 +14,13 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.data.spelling import as_known_levels
 from bayes_lifetime.data.table import Table
 from bayes_lifetime.errors import DataError, ModelError, listing
 from bayes_lifetime.predictors.design_size import MOST_CELLS, check_size, checked_width
 from bayes_lifetime.predictors.formula import BASES, columns_named, expressions, parse
 from bayes_lifetime.predictors.formula_inputs import formula_inputs, like_training
 from bayes_lifetime.predictors.stress_terms import eyring_offset, formula_context
+from bayes_lifetime.spelling import as_known_levels
 
 INTERCEPT = "Intercept"
 _MOST_REPEATED_ROWS = 2_000_000

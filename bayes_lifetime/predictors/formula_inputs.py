@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from bayes_lifetime.data.table import Table, not_numbers, parse_numbers
-from bayes_lifetime.errors import DataError
+from bayes_lifetime.data.table import Table, parse_numbers
+from bayes_lifetime.errors import DataError, not_numbers
 from bayes_lifetime.predictors.formula import BASES, Expression, called, expressions
 
 _MOST_CODES = 20

@@ -11,9 +11,9 @@ import math
 from collections.abc import Iterable
 from typing import NoReturn
 
-from bayes_lifetime.data.spelling import matching_names
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.predictors.formula import BASES, Expression, called, expressions, parse
+from bayes_lifetime.spelling import matching_names
 
 _MOST_CHARACTERS = 20_000
 _MOST_FACTORS_IN_A_TERM = 8

@@ -3,8 +3,8 @@
 import codecs
 from collections.abc import Sequence
 
-from bayes_lifetime.data.spelling import fold
 from bayes_lifetime.errors import DataError
+from bayes_lifetime.spelling import fold
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 _MARKS = {
@@ -24,7 +24,7 @@ def decode(raw: bytes, encoding: str | None, wanted: Sequence[str], notes: list[
     encoding = encoding or _marked_encoding(raw)
     try:
         text = raw.decode(encoding or "utf-8")
-    except LookupError:
+    except (LookupError, TypeError):
         raise DataError(f"Unknown encoding {encoding!r}. Try 'utf-8', 'utf-16' or 'cp1252'.") from None
     except UnicodeError as error:
         if encoding:
@@ -33,7 +33,9 @@ def decode(raw: bytes, encoding: str | None, wanted: Sequence[str], notes: list[
         text = _from_code_page(raw, wanted, notes)
     text = text.rstrip("\x1a\0")
     if "\0" in text:
-        raise DataError("The file is not text, an xlsx workbook or Parquet. Save it as CSV or as xlsx.")
+        raise DataError(
+            "The file is not text, a workbook or another format that is read. Save it as CSV or as xlsx."
+        )
     return text.replace("\ufeff", "")
 
 

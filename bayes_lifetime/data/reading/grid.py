@@ -1,20 +1,24 @@
-"""A sheet of text cells: where its header is, and which of its rows and columns hold data."""
+"""A sheet of text cells, and where its header is."""
 
+import datetime
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise, zip_longest
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayes_lifetime.data.spelling import fold
 from bayes_lifetime.errors import DataError
+from bayes_lifetime.spelling import fold
 
 ROWS_SEARCHED = 200
+MOST_CELLS = 30_000_000
 _NUMBER = re.compile(r"\s*[-+]?[.,]?\d[\d.,:/ -]*([eE][-+]?\d+)?\s*")
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|mean|average):?")
 
 Rows = Sequence[Sequence[str]]
 
@@ -25,7 +29,7 @@ class Grid:
 
     Attributes:
         rows: Each row's number in a spreadsheet.
-        separator: None for a workbook.
+        separator: None if the file is not delimited text.
     """
 
     names: list[str]
@@ -33,9 +37,43 @@ class Grid:
     rows: np.ndarray
     separator: str | None
 
+    def row(self, position: int) -> list[str]:
+        return [cells[position].as_py() or "" for cells in self.columns]
+
+    def without(self, positions: Sequence[int]) -> "Grid":
+        if not len(positions):
+            return self
+        kept = np.ones(len(self.rows), dtype=bool)
+        kept[positions] = False
+        return replace(self, columns=[cells.filter(kept) for cells in self.columns], rows=self.rows[kept])
+
+    def matching(self, pattern: str) -> Iterator[tuple[int, np.ndarray]]:
+        """Each column that has cells of this pattern, and their positions. Plain numbers are not searched."""
+        for column in self._worded:
+            found = pc.match_substring_regex(self.columns[column], pattern).fill_null(False)
+            if pc.any(found).as_py():
+                yield column, np.flatnonzero(found.to_numpy())
+
+    @cached_property
+    def cell_counts(self) -> np.ndarray:
+        counts = np.full(len(self.rows), sum(not cells.null_count for cells in self.columns))
+        for cells in self.columns:
+            if cells.null_count:
+                counts += cells.is_valid().to_numpy()
+        return counts
+
+    @cached_property
+    def _worded(self) -> list[int]:
+        return [i for i, cells in enumerate(self.columns) if not _has_only_bytes(cells, "+", "9")]
+
+
+def is_number(cell: str) -> bool:
+    """Loosely, so dates and clock times count too."""
+    return bool(_NUMBER.fullmatch(cell))
+
 
 def has_number(row: Sequence[str]) -> bool:
-    return any(_NUMBER.fullmatch(cell) for cell in row)
+    return any(map(is_number, row))
 
 
 def filled(row: Sequence[str]) -> int:
@@ -62,6 +100,25 @@ def find_header(rows: Rows, wanted: Sequence[str]) -> int:
     return max(used, key=merit)
 
 
+def check_cells(rows: int, width: int, characters: int) -> None:
+    """Blanks that the file does not spell out must not fill the memory."""
+    if rows * width > max(MOST_CELLS, characters):
+        raise DataError(
+            f"The file spans {rows:,} rows and {width:,} columns, mostly empty, and the limit is "
+            f"{MOST_CELLS:,} cells. Delete the columns that are not needed."
+        )
+
+
+def cell_text(value: Any, decimal: str) -> str:
+    """A typed value as text that reads back as that value."""
+    if isinstance(value, float):
+        # With a fourth decimal, 1.234 cannot be taken for thousands.
+        return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value)).replace(".", decimal)
+    if isinstance(value, datetime.timedelta):
+        return str(pd.Timedelta(value))
+    return "" if value is None else str(value)
+
+
 def columns_of(rows: Rows, width: int) -> list[pa.ChunkedArray]:
     """Rows of any length as at least `width` columns."""
     columns = list(zip_longest(*rows, fillvalue=""))
@@ -69,7 +126,7 @@ def columns_of(rows: Rows, width: int) -> list[pa.ChunkedArray]:
     return [pa.chunked_array([pa.array(column, pa.string())]) for column in columns]
 
 
-def tidy_grid(top: Rows, columns: list[pa.ChunkedArray], separator: str | None, notes: list[str]) -> Grid:
+def grid_below(top: Rows, columns: list[pa.ChunkedArray], separator: str | None, notes: list[str]) -> Grid:
     """The grid without its empty rows and columns. `top` is the rows down to the header."""
     from openpyxl.utils import get_column_letter
 
@@ -79,45 +136,22 @@ def tidy_grid(top: Rows, columns: list[pa.ChunkedArray], separator: str | None, 
             notes.append(f"Row {number} looks like data, but is above the header and was left out.")
     names, kept = [], []
     for position, (name, column) in enumerate(zip_longest(header, columns, fillvalue="")):
-        name, cells = " ".join(name.split()), _trimmed(column)
+        name, cells = " ".join(name.split()), trimmed(column)
         if name or cells.null_count < len(cells):
             names.append(name or f"column {get_column_letter(position % 18_278 + 1)}")
             kept.append(cells)
-    rows = np.arange(len(columns[0])) + len(top) + 1
-    cell_counts = np.full(len(rows), sum(not cells.null_count for cells in kept))
-    for cells in kept:
-        if cells.null_count:
-            cell_counts += cells.is_valid().to_numpy()
-    in_use = cell_counts > 0
-    _drop_footer(kept, cell_counts, in_use, rows, notes)
-    if not in_use.all():
-        kept, rows = [cells.filter(in_use) for cells in kept], rows[in_use]
-    return Grid(names, kept, rows, separator)
+    grid = Grid(names, kept, np.arange(len(columns[0])) + len(top) + 1, separator)
+    return grid.without(np.flatnonzero(grid.cell_counts == 0).tolist())
 
 
-def _trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    # As signed bytes, spaces and all that is not ASCII are 32 or less. Looking is far quicker than trimming.
-    contents = (np.frombuffer(chunk.buffers()[2] or b"", np.int8) for chunk in column.chunks)
-    has_spaces = any(content.min(initial=127) <= ord(" ") for content in contents)
-    cells = pc.utf8_trim(column, " \t\r\n\xa0\u2009\u200b\u202f\u3000") if has_spaces else column
+def trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    is_bare = _has_only_bytes(column, "!", "\x7f")
+    cells = column if is_bare else pc.utf8_trim(column, " \t\r\n\xa0\u2009\u200b\u202f\u3000")
     empty = pc.equal(cells, "")
     return pc.if_else(empty, None, cells) if pc.any(empty).as_py() else cells
 
 
-def _drop_footer(
-    columns: list[pa.ChunkedArray],
-    cell_counts: np.ndarray,
-    in_use: np.ndarray,
-    rows: np.ndarray,
-    notes: list[str],
-) -> None:
-    """Take totals, and remarks set off by an empty row, out of `in_use`."""
-    for position in np.flatnonzero(in_use)[:0:-1][:ROWS_SEARCHED]:
-        column = next(cells for cells in columns if cells[position].is_valid)
-        text = column[position].as_py()
-        is_total = _TOTAL.fullmatch(fold(text)) and pc.sum(pc.equal(column, text)).as_py() == 1
-        is_remark = len(columns) > 1 and cell_counts[position] == 1 and not cell_counts[position - 1]
-        if not (is_total or (is_remark and not has_number([text]))):
-            return
-        in_use[position] = False
-        notes.append(f"Left out row {rows[position]}, a total or a remark below the data: {text[:60]!r}.")
+def _has_only_bytes(column: pa.ChunkedArray, first: str, last: str) -> bool:
+    """Looking at the bytes is far quicker than any work on the cells."""
+    contents = (np.frombuffer(chunk.buffers()[2] or b"", np.uint8) for chunk in column.chunks)
+    return all(ord(first) <= each.min(initial=255) and each.max(initial=0) <= ord(last) for each in contents)

@@ -9,8 +9,13 @@ import numpy as np
 import pandas as pd
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "\\n", "?", "."})
+DASHES = frozenset({"-", "--", "---", "–", "—"})
+# These say that there is a value, which nobody knows.
+UNKNOWN = frozenset({"?", "missing", "unknown"})
 # Among words these may be levels: a coating of "none", a polarity of "-".
-MISSING_AMONG_NUMBERS = MISSING | {"none", "nil", "missing", "unknown", "-", "--", "---", "–", "—"}
+MISSING_AMONG_NUMBERS = MISSING | DASHES | UNKNOWN | {"none", "nil", "*"}
+# What a spreadsheet shows for a formula that failed, in any language, or for a cell that is too narrow.
+SHEET_ERROR = r"(?i)^(#[^\s\d#][^\s#]+[!?]|#NV|#{3,}|Err:\d+|=.* \(never calculated\))$"
 
 
 def fold(text: Any) -> str:

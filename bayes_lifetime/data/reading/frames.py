@@ -1,0 +1,73 @@
+"""Formats whose columns already have types: Parquet, Arrow, Stata, SPSS and SAS."""
+
+import io
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from bayes_lifetime.data.reading.contents import Contents
+from bayes_lifetime.data.reading.libraries import optional_package, reading
+
+# pandas reads the zero of a SAS transport file as the smallest number of IBM's floating point.
+_TRANSPORT_ZERO = 16.0**-65
+
+
+def _parquet(raw: bytes, encoding: str | None) -> pd.DataFrame:
+    return pd.read_parquet(io.BytesIO(raw))
+
+
+def _arrow(raw: bytes, encoding: str | None) -> pd.DataFrame:
+    return pd.read_feather(io.BytesIO(raw))
+
+
+def _stata(raw: bytes, encoding: str | None) -> pd.DataFrame:
+    try:
+        return _with_blanks(pd.read_stata(io.BytesIO(raw)))
+    except ValueError:  # two codes share a label
+        return _with_blanks(pd.read_stata(io.BytesIO(raw), convert_categoricals=False))
+
+
+def _spss(raw: bytes, encoding: str | None) -> pd.DataFrame:
+    optional_package("pyreadstat", "SPSS data")
+    with tempfile.TemporaryDirectory() as folder:  # this reader takes only a path
+        (path := Path(folder, "data.sav")).write_bytes(raw)
+        return _with_blanks(pd.read_spss(path))
+
+
+def _sas(raw: bytes, encoding: str | None) -> pd.DataFrame:
+    return _with_blanks(pd.read_sas(io.BytesIO(raw), format="sas7bdat", encoding=encoding or "infer"))
+
+
+def _sas_transport(raw: bytes, encoding: str | None) -> pd.DataFrame:
+    frame = pd.read_sas(io.BytesIO(raw), format="xport", encoding=encoding or "latin-1")
+    return _with_blanks(frame.replace(_TRANSPORT_ZERO, 0.0))
+
+
+def _with_blanks(frame: pd.DataFrame) -> pd.DataFrame:
+    """These programs write missing text as empty text."""
+    return frame.mask(frame.isin([""]))
+
+
+_FORMATS: dict[bytes, tuple[str, Callable[[bytes, str | None], pd.DataFrame]]] = {
+    rb"PAR1\x15": ("Parquet file", _parquet),
+    rb"ARROW1\0\0": ("Arrow file", _arrow),
+    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": ("Stata file", _stata),
+    rb"\$FL[23]": ("SPSS file", _spss),
+    rb"\0{12}\xc2\xea\x81\x60": ("SAS file", _sas),
+    rb"HEADER RECORD\*{7}LIB": ("SAS transport file of version 5", _sas_transport),
+}
+
+
+def read_frame(raw: bytes, encoding: str | None) -> Contents | None:
+    """None if the file is in none of these formats."""
+    for start, (kind, read) in _FORMATS.items():
+        if re.match(start, raw):
+            with reading(kind):
+                frame = read(raw, encoding)
+                frame = frame.reset_index(drop=not any(frame.index.names), allow_duplicates=True)
+            columns = [column for _, column in frame.items()]
+            return Contents(list(map(str, frame.columns)), columns, pd.RangeIndex(1, len(frame) + 1))
+    return None

@@ -1,0 +1,233 @@
+"""Which rows sum up the others. A label raises the question and the numbers settle it: Total is a name too."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bayes_lifetime.data.reading.grid import ROWS_SEARCHED, Grid, has_number
+from bayes_lifetime.data.reading.notation import MARKS, Column
+from bayes_lifetime.spelling import fold
+
+_FOOTER_ROWS = 30
+_MOST_MISSES = 30
+_LEAST_ROWS = 3  # fewer add up by chance
+_SUM = (
+    r"(?:grand |sub[ -]?)?totals?|sum|summe|gesamt\w*|insgesamt|somme|suma|soma|totale|totaal|итого|合計|合计"
+)
+_STATISTICS: dict[str, list[Callable[[np.ndarray], Any]]] = {
+    _SUM: [np.sum],
+    r"mean|average|avg|mittelwert|durchschnitt|moyenne|media|promedio": [np.mean],
+    r"median": [np.median],
+    r"min|minimum": [np.min],
+    r"max|maximum": [np.max],
+    r"range": [np.ptp],
+    r"count|n|anzahl": [len, np.sum],
+    r"sd|std|sigma": [np.std, lambda x: np.std(x) * np.sqrt(len(x) / max(len(x) - 1, 1))],
+}
+# No unit is called any of these.
+_CERTAIN = (
+    r"(?:grand |sub[ -]?)totals?|st(?:andar)?d?\.? ?(?:dev(?:iation)?|err(?:or)?)|standardabweichung|"
+    r"[eé]cart[ -]type|variance|mtbf|mttf"
+)
+_WORD = "|".join([_CERTAIN, *_STATISTICS])
+_TRIMMINGS = r"\.?(?: ?[(\[].*[)\]])? ?[:=]?"
+_LABEL = rf"(?i)^(?:{_WORD})(?:{_TRIMMINGS}| \D*)$| (?:{_SUM}|average)$|^(?:{_SUM}) "
+
+
+class _Label(NamedTuple):
+    column: int
+    text: str
+
+    def is_just(self, words: str) -> bool:
+        return bool(re.fullmatch(f"(?:{words}){_TRIMMINGS}", self.text))
+
+    @property
+    def statistics(self) -> list[Callable[[np.ndarray], Any]]:
+        named = (words for words in _STATISTICS if re.search(rf"\b(?:{words})\b", self.text))
+        return _STATISTICS.get(next(named, ""), [])
+
+
+class _Number(NamedTuple):
+    """One reading of a cell, with the values of the rows that it might sum up."""
+
+    value: float
+    rounding: float
+    others: np.ndarray
+
+    def is_any(self, statistics: list[Callable[[np.ndarray], Any]]) -> bool:
+        return any(abs(each(self.others) - self.value) <= self.rounding for each in statistics)
+
+    @property
+    def is_new(self) -> bool:
+        return self.value not in self.others
+
+
+def summary_rows(grid: Grid) -> tuple[list[int], list[int]]:
+    """The positions of the summaries, and of last rows that have only the label of one."""
+    labels: dict[int, _Label] = {}
+    for column, positions in grid.matching(_LABEL):
+        texts = grid.columns[column].take(positions)
+        folded = {text: _Label(column, fold(text)) for text in texts.unique().to_pylist()}
+        labels = dict(zip(positions.tolist(), map(folded.__getitem__, texts.to_pylist()))) | labels
+    with np.errstate(all="ignore"):
+        rows = _Rows(grid, labels)
+        found = set(rows.subtotals())
+        found |= set(rows.footer(found))
+    doubtful: list[int] = []
+    for position in range(len(grid.rows) - 1, 0, -1):
+        if position not in found:
+            if not rows.is_bare(position):
+                break
+            doubtful.insert(0, position)
+    return sorted(found), [each for each in doubtful if labels[each].is_just(f"{_SUM}|mean|average|median")]
+
+
+@dataclass(frozen=True)
+class _Rows:
+    grid: Grid
+    labels: dict[int, _Label]
+
+    def subtotals(self) -> Iterator[int]:
+        """Labelled rows whose every number sums up the rows since the last such row, or all the rows."""
+        unlabelled = np.ones(len(self.grid.rows), dtype=bool)
+        unlabelled[list(self.labels)] = False
+        sizes: dict[int, int] = {}
+        start, last, refuted = 0, -1, set[_Label]()
+        for position, label in sorted(self.labels.items()):
+            if label in refuted or len(refuted) > _MOST_MISSES:
+                continue
+            first = start if position == last + 1 else last + 1
+            stretch = first + np.flatnonzero(unlabelled[first:position])
+            if label.is_just(_CERTAIN) and self._starts_its_row(position):
+                size = _LEAST_ROWS
+            elif self._adds_up(position, label, stretch):
+                size = len(stretch)
+            elif self._uses[label] == 1 and self._adds_up(position, label, np.flatnonzero(unlabelled)):
+                size = int(unlabelled.sum())
+            else:
+                # A label that is a level in one row is one in all.
+                refuted.add(label)
+                continue
+            # Any unit can tie with the largest or the smallest, so those count only in company.
+            sizes[position] = 1 if label.statistics in ([np.min], [np.max], [np.median]) else size
+            start, last = first, position
+        sizes = {position: size for position, size in sizes.items() if self.labels[position] not in refuted}
+        if max(sizes.values(), default=0) >= _LEAST_ROWS or sum(size > 1 for size in sizes.values()) > 1:
+            yield from sizes
+
+    def footer(self, found: set[int]) -> Iterator[int]:
+        """Near the end less evidence will do, and what follows a summary is one unless it looks like data."""
+        end = len(self.grid.rows)
+        for position in range(max(end - _FOOTER_ROWS, 1), end):
+            if position not in found and not self.is_bare(position) and not self._is_odd(position):
+                continue
+            above = np.delete(np.arange(position), [each for each in found if each < position])
+            shapes = {_shape(text) for text in self._first_cells(above[-ROWS_SEARCHED:])}
+            below = [_shape(text) not in shapes for text in self._first_cells(np.arange(position + 1, end))]
+            if all(below) and (position in found or self._ends_the_data(position, above)):
+                # Below a subtotal may come another group's rows, which are as full as any.
+                yield from (
+                    each
+                    for each in range(position, end)
+                    if each == position or each in self.labels or self._follows(each, above)
+                )
+                return
+
+    def is_bare(self, position: int) -> bool:
+        """Whether the row starts with a summary's label and nothing else, as no other row does."""
+        label = self.labels.get(position)
+        if label is None or self._uses[label] > 1:
+            return False
+        return label.is_just(rf"(?:{_WORD})(?: [^\W\d]+){{0,2}}") and self._starts_its_row(position)
+
+    def _follows(self, position: int, above: np.ndarray) -> bool:
+        is_named = len(set(names := self._first_cells(above[-ROWS_SEARCHED:]))) == len(names)
+        return is_named or self._has_holes(position, above)
+
+    def _ends_the_data(self, position: int, above: np.ndarray) -> bool:
+        if not self.is_bare(position):
+            unknown = _Label(-1, "total")
+            return len(above) >= _LEAST_ROWS and self._adds_up(position, unknown, above)
+        label = self.labels[position]
+        if self._has_holes(position, above) or self._is_set_off(position):
+            return True
+        cells = list(self._numbers(position, label, above))
+        if label.statistics in ([np.min], [np.max], [np.median]):
+            following = position + 1 in self.labels or len(cells) > 1 or label.statistics == [np.median]
+            return following and self._adds_up(position, label, above)
+        for number in (number for readings in cells for number in readings):
+            # A total may be out of date, but it still dwarfs any one row.
+            largest, total = number.others.max(), number.others.sum()
+            dwarfs = len(above) >= _LEAST_ROWS and largest < (largest + total) / 2 < number.value < 2 * total
+            if number.is_new and (
+                number.is_any(label.statistics) or (dwarfs and label.statistics == [np.sum])
+            ):
+                return True
+        return not has_number(self.grid.row(position)) or self._adds_up(position, label, above)
+
+    def _adds_up(self, position: int, label: _Label, rows: np.ndarray) -> bool:
+        cells = list(self._numbers(position, label, rows))
+        return bool(cells) and all(any(each.is_any(label.statistics) for each in cell) for cell in cells)
+
+    def _numbers(self, position: int, label: _Label, rows: np.ndarray) -> Iterator[list[_Number]]:
+        """For each number to the right of the label, its reading under each decimal mark."""
+        for column, text in enumerate(self.grid.row(position)):
+            if column <= label.column or not has_number([text]):
+                continue
+            readings = []
+            for mark, values in self._values(column).items():
+                others = values[rows][np.isfinite(values[rows])]
+                if np.isfinite(values[position]) and len(others):
+                    rounding = 0.5 * 10.0 ** -len(text.partition(mark)[2]) + 1e-12 * abs(values[position])
+                    readings.append(_Number(values[position], rounding, others))
+            if readings:
+                yield readings
+
+    def _is_odd(self, position: int) -> bool:
+        """Whether a row without a known label stands out from those above."""
+        first = self.grid.columns[0]
+        above = first[max(position - ROWS_SEARCHED, 0) : position]
+        is_numbered = pc.all(pc.match_substring_regex(above, r"\d"), skip_nulls=False).as_py()
+        text = first[position].as_py()
+        stands_out = not above.null_count if text is None else is_numbered and not re.search(r"\d", text)
+        return bool(stands_out) or self._is_set_off(position)
+
+    def _is_set_off(self, position: int) -> bool:
+        """Whether it follows an empty row, in a file that is not full of them."""
+        gaps = np.diff(self.grid.rows[max(position - _LEAST_ROWS, 0) : position + 1]) > 1
+        return bool(gaps[-1] and not gaps[:-1].any())
+
+    def _has_holes(self, position: int, above: np.ndarray) -> bool:
+        blank = (cells for cells in self.grid.columns[1:] if not cells[position].is_valid)
+        return any(not cells.take(above).null_count for cells in blank)
+
+    def _starts_its_row(self, position: int) -> bool:
+        return not any(self.grid.row(position)[: self.labels[position].column])
+
+    def _first_cells(self, rows: np.ndarray) -> list[str]:
+        return self.grid.columns[0].take(rows).fill_null("").to_pylist()
+
+    def _values(self, column: int) -> dict[str, np.ndarray]:
+        if column not in self._read:
+            cells = Column.of(self.grid.columns[column])
+            self._read[column] = {mark: cells.floats(mark) for mark in MARKS}
+        return self._read[column]
+
+    @cached_property
+    def _read(self) -> dict[int, dict[str, np.ndarray]]:
+        return {}
+
+    @cached_property
+    def _uses(self) -> Counter[_Label]:
+        return Counter(self.labels.values())
+
+
+def _shape(name: str) -> str:
+    """The same for P7 and P12."""
+    return re.sub(r"\d+", "0", name)

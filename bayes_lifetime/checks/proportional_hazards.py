@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.data.rounding import rounding
 from bayes_lifetime.errors import DataError, ModelError, listing
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.nonparametric.product_limit import kaplan_meier_jumps
 from bayes_lifetime.nonparametric.risk_sets import RiskSets
-from bayes_lifetime.nonparametric.rounding import rounding
 from bayes_lifetime.predictors.design import INTERCEPT
 from bayes_lifetime.results import TestResult, chi_squared_p
 

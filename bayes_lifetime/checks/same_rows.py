@@ -6,8 +6,7 @@ import numpy as np
 
 from bayes_lifetime.data.bounds import ARRAYS
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.data.table import row_listing
-from bayes_lifetime.errors import ModelError
+from bayes_lifetime.errors import ModelError, row_listing
 
 
 def same_rows(first: Lifetimes, second: Lifetimes) -> bool:

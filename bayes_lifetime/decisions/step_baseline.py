@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.data.rounding import rounding
 from bayes_lifetime.fits.base import Question
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.cox_baseline import unit_curve
 from bayes_lifetime.fits.uncertainty import Draws
 from bayes_lifetime.likelihood.structure import Rows
-from bayes_lifetime.nonparametric.rounding import rounding
 
 _MOST_STRETCHES = 500
 _LEAST_DRAWS, _MOST_DRAWS, _MOST_CELLS = 200, 4000, 10_000_000

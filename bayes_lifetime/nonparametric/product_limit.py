@@ -4,11 +4,11 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
+from bayes_lifetime.data.rounding import rounding
 from bayes_lifetime.errors import FitWarning, warn
 from bayes_lifetime.nonparametric.estimate import NonparametricEstimate, Steps
 from bayes_lifetime.nonparametric.groups import Columns
 from bayes_lifetime.nonparametric.risk_sets import RiskSets, require_right_censored
-from bayes_lifetime.nonparametric.rounding import rounding
 from bayes_lifetime.nonparametric.step_curve import JumpErrors, StepCurve
 
 _REMEDY = "Use turnbull(), which allows for it."

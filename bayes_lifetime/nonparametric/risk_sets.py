@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.nonparametric.rounding import rank_columns
+from bayes_lifetime.data.rounding import rank_columns
 
 
 def require_right_censored(data: Lifetimes, user: str, remedy: str) -> None:

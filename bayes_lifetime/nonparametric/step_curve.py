@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 
 from bayes_lifetime.arguments import Floats, normal_multiplier
+from bayes_lifetime.data.rounding import rounding
 from bayes_lifetime.errors import FitWarning, ModelError, warn
-from bayes_lifetime.nonparametric.rounding import rounding
 
 # A curve this close to p is flat at p, and the quantile is the middle of the flat stretch, as in R.
 _FLAT = float(np.sqrt(np.finfo(float).eps))

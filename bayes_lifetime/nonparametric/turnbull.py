@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
+from bayes_lifetime.data.rounding import rank_columns
 from bayes_lifetime.nonparametric.estimate import NonparametricEstimate, Steps
 from bayes_lifetime.nonparametric.groups import Columns
 from bayes_lifetime.nonparametric.interval_likelihood import (
@@ -12,7 +13,6 @@ from bayes_lifetime.nonparametric.interval_likelihood import (
     sums_before,
 )
 from bayes_lifetime.nonparametric.product_limit import warn_if_ended_early
-from bayes_lifetime.nonparametric.rounding import rank_columns
 from bayes_lifetime.nonparametric.step_curve import StepCurve
 
 

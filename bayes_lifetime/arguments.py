@@ -1,6 +1,7 @@
 """Checks on the arguments that many public calls share."""
 
-from collections.abc import Collection
+import datetime
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.special import ndtri
 from bayes_lifetime.errors import ModelError, unknown
 
 Floats = NDArray[np.float64]
+MOST_ANSWERS = 10_000_000
 
 
 def check_level(level: float) -> float:
@@ -39,8 +41,34 @@ def check_seed(seed: int | None) -> int:
     return int(np.random.default_rng().integers(2**31)) if seed is None else check_whole("seed", seed, 0)
 
 
+def check_answer_size(units: int, values: int, of_units: str = "settings", of_values: str = "values") -> None:
+    """For a table with an entry for each unit at each value."""
+    if units * values > MOST_ANSWERS:
+        asked = f"{units:,} {of_units}" + f" by {values:,} {of_values}" * (values > 1)
+        raise ModelError(
+            f"The answer would have {units * values:,} entries, for {asked}, and the limit is "
+            f"{MOST_ANSWERS:,}. Ask for fewer at a time, or use smaller counts."
+        )
+
+
+def are_durations(values: Any) -> bool:
+    return _holds(values, "m", (datetime.timedelta, np.timedelta64), all)
+
+
+def _holds(values: Any, kinds: str, types: tuple[type, ...], quantifier: Callable[[Any], bool] = any) -> bool:
+    """NumPy would turn a duration or a date into its count of ticks."""
+    if not isinstance(values, list | tuple):
+        values = np.asarray(values)
+        if values.dtype.kind != "O":
+            return values.dtype.kind in kinds
+        values = values.ravel().tolist()
+    return bool(values) and quantifier(issubclass(kind, types) for kind in set(map(type, values)))
+
+
 def as_numbers(name: str, values: ArrayLike) -> Floats:
     """A number or a list of numbers, as a flat array without blanks."""
+    if _holds(values, "mM", (datetime.timedelta, datetime.date, np.timedelta64, np.datetime64)):
+        raise ModelError(f"{name} takes plain numbers, not durations or dates. Give them in the data's unit.")
     try:
         numbers = np.atleast_1d(np.asarray(values, dtype=float))
     except (TypeError, ValueError):

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_lifetime.errors import DataError
+
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "\\n", "?", "."})
 DASHES = frozenset({"-", "--", "---", "–", "—"})
 # These say that there is a value, which nobody knows.
@@ -61,5 +63,13 @@ def is_blank(column: pd.Series, spellings: frozenset[str] = MISSING_AMONG_NUMBER
     """Which cells are empty, or spell a missing value."""
     if column.dtype.kind != "O":
         return column.isna().to_numpy()
-    codes, values = pd.factorize(column)
-    return np.array([*(fold(value) in spellings for value in values), True])[codes]
+    codes, values = distinct_values(column)
+    return np.array([*(fold(value) in spellings for value in values.tolist()), True])[codes]
+
+
+def distinct_values(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """Each row's position among them, with -1 for an empty cell, and the values."""
+    try:
+        return pd.factorize(column)
+    except (TypeError, NotImplementedError):
+        raise DataError(f"Column {column.name!r} holds lists or the like. Give one value a row.") from None

@@ -79,7 +79,10 @@ class Loo(Score):
 
     @cached_property
     def pareto_k(self) -> pd.Series:
-        """How heavy the tail of each unit's importance weights is. Above 0.7, they cannot be trusted."""
+        """How heavy the tail of each unit's importance weights is. Above 0.7, they cannot be trusted.
+
+        It is blank where the weights are so nearly equal that they have no tail to measure.
+        """
         return self.table["pareto_k"].iloc[self._units.each()]
 
     def _warning(self) -> str:
@@ -91,7 +94,9 @@ class Loo(Score):
     def _lines(self) -> list[str]:
         refitted = self.table.index[self.table["refitted"]]
         exact = [f"Refitted without each of: {listing(refitted)}."] if len(refitted) else []
-        return [*super()._lines(), f"The highest Pareto k is {self.table['pareto_k'].max():.2f}.", *exact]
+        k = self.table["pareto_k"].dropna()
+        highest = [f"The highest Pareto k is {k.max():.2f}."] if len(k) else []
+        return [*super()._lines(), *highest, *exact]
 
 
 def loo(posterior: Posterior, *, refit: bool = False, seed: int | None = None) -> Loo:
@@ -189,7 +194,7 @@ def _left_out(log_likelihood: Floats, efficiency: float, highest: float) -> tupl
     log_weights = log_weights + np.log(log_likelihood.shape[1])
     k = np.where(np.isnan(k), np.inf, k)
     # Weights that stay near their mean have no tail. A high k then comes from ties or a change point's jump.
-    k = np.where((k > highest) & (log_weights.max(axis=1) < np.log(_HARMLESS_WEIGHT)), 0.0, k)
+    k = np.where((k > highest) & (log_weights.max(axis=1) < np.log(_HARMLESS_WEIGHT)), np.nan, k)
     return _log_mean_exp(log_weights + log_likelihood), k
 
 

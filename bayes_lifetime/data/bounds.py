@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.data.events import failures
+from bayes_lifetime.data.rounding import rounding
 from bayes_lifetime.data.table import Table
 from bayes_lifetime.errors import DataError
+from bayes_lifetime.spelling import distinct_values
 
 ARRAYS = ("lower", "upper", "entry", "right_truncation", "count")
 
@@ -22,8 +22,6 @@ def check_keywords(given: Mapping[str, Any], failed: Any) -> None:
         raise DataError(
             "Name the column of times with time=, or two columns of bounds with lower= and upper=."
         )
-    if bounds and "event" in given:
-        raise DataError("event= goes with time=. With lower= and upper=, a blank upper marks a survivor.")
     if failed is not None and "event" not in given:
         raise DataError("failed= says which values of the event column mean a failure: name it with event=.")
     for key, name in given.items():
@@ -31,12 +29,20 @@ def check_keywords(given: Mapping[str, Any], failed: Any) -> None:
             raise DataError(f"{key}= takes the name of a column; got {type(name).__name__}.")
 
 
-def read_bounds(table: Table, columns: Mapping[str, str], failed: Any) -> dict[str, Floats]:
-    """The `ARRAYS` of `Lifetimes`, read-only. `columns` has the column that each keyword named."""
-    lower, upper = _times(table, columns, failed)
+def read_bounds(
+    table: Table, columns: Mapping[str, str], has_failed: np.ndarray | None, notes: list[str]
+) -> dict[str, Floats]:
+    """The `ARRAYS` of `Lifetimes`, read-only.
+
+    Args:
+        columns: The column that each keyword named.
+        has_failed: What the event column says, if there is one.
+    """
+    lower, upper = _times(table, columns, has_failed, notes)
     entry = _entry(table, columns, lower, upper)
     limit = _optional(table, columns, "right_truncation", np.inf)
     if "right_truncation" in columns:
+        limit = _snapped(_snapped(limit, upper), lower)
         table.refuse(
             np.where(lower == upper, lower > limit, np.maximum(lower, entry) >= limit),
             "The time is past its right truncation",
@@ -57,19 +63,44 @@ def _optional(table: Table, columns: Mapping[str, str], key: str, blank: float) 
     return np.where(np.isnan(values), blank, values)
 
 
-def _times(table: Table, columns: Mapping[str, str], failed: Any) -> tuple[Floats, Floats]:
+def _snapped(ages: Floats, others: Floats) -> Floats:
+    """The ages, each replaced by its row's other one if only rounding parts them."""
+    finite = np.concatenate([ages[np.isfinite(ages)], others[np.isfinite(others)]])
+    with np.errstate(invalid="ignore", over="ignore"):
+        span = float(np.ptp(finite)) if len(finite) else 0.0
+        return np.where(np.abs(ages - others) <= rounding(others, span), others, ages)
+
+
+def _times(
+    table: Table, columns: Mapping[str, str], has_failed: np.ndarray | None, notes: list[str]
+) -> tuple[Floats, Floats]:
     if "time" in columns:
         time = table.numbers(columns["time"])
         remedy = "Give the age at failure or when last seen running, or remove the rows."
         table.refuse(~np.isfinite(time), f"Column {columns['time']!r} is blank or infinite", remedy)
-        if "event" not in columns:
-            return time, time
-        return time, np.where(failures(table, columns["event"], failed), time, np.inf)
+        return time, time if has_failed is None else np.where(has_failed, time, np.inf)
     lower, upper = _optional(table, columns, "lower", -np.inf), _optional(table, columns, "upper", np.inf)
     unbounded = ~np.isfinite(lower) & ~np.isfinite(upper)
     table.refuse(unbounded, "Both lower and upper are blank", "Give at least one, or remove the rows.")
+    upper = _snapped(upper, lower)
+    if has_failed is not None:
+        # Some programs write 0 for the end of a survivor's interval.
+        upper[~has_failed & (upper == 0) & (lower > 0)] = np.inf
     table.refuse(upper < lower, "upper is below lower", "Correct or swap them.")
-    return lower, upper
+    if has_failed is None:
+        return lower, upper
+    table.refuse(
+        has_failed & (upper == np.inf),
+        "A unit failed, but upper is blank,",
+        "Give the age by which it had failed; for an exact time, the same as lower.",
+    )
+    ends = ~has_failed & (upper < np.inf)
+    if (two_ages := ends & (lower > 0) & (lower < upper)).any():
+        notes.append(
+            f"The survivors in {table.describe_rows(two_ages)} have two ages, and count as running at "
+            f"the later, {columns['upper']!r}. If they were last seen at {columns['lower']!r}, blank it."
+        )
+    return np.where(ends, upper, lower), np.where(has_failed, upper, np.inf)
 
 
 def _entry(table: Table, columns: Mapping[str, str], lower: Floats, upper: Floats) -> Floats:
@@ -79,6 +110,7 @@ def _entry(table: Table, columns: Mapping[str, str], lower: Floats, upper: Float
     # People write 0 for "watched from new". It is an age like any other only among negative entries.
     if not ((entry < 0) & (entry > -np.inf)).any():
         entry[entry == 0] = -np.inf
+    entry = _snapped(_snapped(entry, upper), lower)
     table.refuse(
         np.where((lower == upper) | (upper == np.inf), entry > lower, entry >= upper),
         "The entry is after the time",
@@ -100,7 +132,7 @@ def _counts(table: Table, columns: Mapping[str, str]) -> Floats:
 
 
 def _check_units(table: Table, column: str, lower: Floats, upper: Floats, entry: Floats) -> None:
-    codes = pd.factorize(table.frame[column])[0]
+    codes = distinct_values(table.frame[column])[0]
     table.refuse(codes < 0, f"Column {column!r} is blank", "Name the unit of every row.")
     earlier, later = successive_rows(codes, entry, lower)
     overlaps = entry[later] < lower[earlier] - 1e-9 * np.abs(lower[earlier])

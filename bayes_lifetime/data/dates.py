@@ -1,64 +1,34 @@
-"""From dates and durations to ages in a stated unit."""
+"""From dates to ages in a stated unit."""
 
 import datetime
 import re
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayes_lifetime.arguments import Floats
+from bayes_lifetime.data.date_text import DateTexts, day_comes_first
+from bayes_lifetime.data.durations import in_unit
 from bayes_lifetime.data.events import failures
 from bayes_lifetime.data.table import Table
-from bayes_lifetime.errors import DataError, listing, unknown
-from bayes_lifetime.spelling import fold, is_blank
+from bayes_lifetime.errors import DataError, cell_listing, listing, unknown
+from bayes_lifetime.spelling import UNKNOWN, distinct_values, is_blank
 
-_DAY = 86_400
-_SECONDS = {
-    "seconds": 1,
-    "minutes": 60,
-    "hours": 3600,
-    "days": _DAY,
-    "weeks": 7 * _DAY,
-    "months": 365.25 / 12 * _DAY,
-    "years": 365.25 * _DAY,
-}
-_DURATION = re.compile(r"\d+ days?(,? \d+:\d\d:\d\d(\.\d+)?)?|\d+:\d\d:\d\d(\.\d+)?")
-_YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)((?:,? .*)?)")
-_YEAR_FIRST = re.compile(r"\d{4}([/.-])\d\d?\1\d\d?([ T].*)?|(1[89]|2\d)\d{6}")
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_MONTH_NAMED = re.compile(
-    rf"([a-z]+,? )?(\d\d?(st|nd|rd|th|\.)?[ -]?{_MONTH}|{_MONTH} \d\d?(st|nd|rd|th)?),?"
-    rf"[ -]?(?<!\d)(\d{{4}}|\d\d)(,? .*)?",
-    re.IGNORECASE,
+_DAY, _DECADE = np.timedelta64(1, "D"), np.timedelta64(3653, "D")
+# What databases write where a date is needed and there is none.
+_NEVER = np.datetime64("2999-01-01")
+_ZEROS = np.array(
+    ["0001-01-01", "1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01", "1904-01-01", "1970-01-01"],
+    "datetime64[us]",
 )
-_ZONE = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$")
 
 
-def check_time_unit(time_unit: Any) -> str:
-    name = fold(time_unit).removesuffix("s") + "s"
-    if name not in _SECONDS:
-        raise DataError(unknown("time_unit", time_unit, _SECONDS))
-    return name
+class _Dates(NamedTuple):
+    """One a row, in UTC if they have a zone. `are_days` says that none has a time of day."""
 
-
-def _in_unit(durations: pd.Series, time_unit: str) -> Floats:
-    return (durations / pd.Timedelta(seconds=_SECONDS[time_unit])).to_numpy(dtype=float, na_value=np.nan)
-
-
-def durations_as_numbers(table: Table, names: Iterable[str], time_unit: str) -> Table:
-    """The table with the durations in these columns, such as Timedelta or 36:15:00, in `time_unit`."""
-    converted = {}
-    for name in names:
-        column = table.frame[name]
-        if column.dtype.kind == "O":
-            column = column.mask(is_blank(column))
-            if all(_DURATION.fullmatch(str(value)) for value in column.dropna().unique()):
-                column = pd.to_timedelta(column)
-        if column.dtype.kind == "m":
-            converted[name] = _in_unit(column, time_unit)
-    return table.with_columns(converted)
+    values: np.ndarray
+    are_days: bool
 
 
 def ages_from_dates(
@@ -68,122 +38,137 @@ def ages_from_dates(
     failed: Any,
     time_unit: str,
     dayfirst: bool | None,
+    notes: list[str],
 ) -> dict[str, np.ndarray]:
     """The arrays for `time`, `event` and perhaps `entry`, from `start`, `end`, `as_of` and `entry` dates."""
     if dayfirst not in (None, True, False):
         raise DataError(f"dayfirst= is True or False; got {dayfirst!r}.")
     read = _read_dates(table, dates, dayfirst)
-    start, end = read["start"], read["end"]
-    ended = end.notna().to_numpy()
-    has_failed = ended if event is None else failures(table, table.resolve(event), failed)
-    table.refuse(start.isna().to_numpy(), "The start date is blank", "Fill it in, or remove the rows.")
+    starts, ends = (table.cells(table.resolve(dates[key])) for key in ("start", "end"))
+    start, end = read["start"].values, _real_ends(ends, read, notes)
+    ended = ~np.isnat(end)
+    has_failed = ended if event is None else failures(table, table.resolve(event), failed, notes)
+    table.refuse(np.isnat(start), "The start date is blank", "Fill it in, or remove the rows.")
     table.refuse(
         has_failed & ~ended, "A unit failed, but its end date is blank,", "Give the date of failure."
     )
     if "as_of" in read:
-        table.refuse(
-            (end > read["as_of"]).to_numpy(),
-            "The end date is after as_of",
-            "as_of is when the records stop: move it later, or blank those dates.",
+        as_of = read["as_of"].values
+        # Records that stop on a day include all of that day.
+        last = as_of + _DAY - np.timedelta64(1, "us") if read["as_of"].are_days else as_of
+        if (late := end > last).any():
+            raise DataError(
+                f"The end date is after as_of: {cell_listing(ends[late])}. as_of is when the records stop: "
+                "move it later, or blank those dates."
+            )
+        end = np.where(ended, end, np.where((as_of < start) & (start <= last), start, as_of))
+    table.refuse(
+        np.isnat(end), "The end date is blank", "Give as_of=, the date on which they were still running."
+    )
+    if (backwards := end < start).any():
+        raise DataError(
+            f"The start date is after the end date, or after as_of: {cell_listing(starts[backwards])}. "
+            "Correct the dates, and check the order of day and month. Two-digit years run from 1969 to 2068."
         )
-        end = end.where(ended, read["as_of"])
-    table.refuse(
-        end.isna().to_numpy(),
-        "The end date is blank",
-        "Give as_of=, the date on which they were still running.",
-    )
-    ages = {"time": _in_unit(end - start, time_unit), "event": has_failed}
-    table.refuse(
-        ages["time"] < 0,
-        "The start date is after the end date, or after as_of,",
-        "Correct the dates, and check the order of day and month.",
-    )
+    zero = np.isin(start, _ZEROS)
+    if zero.any() and not zero.all() and start[~zero].min() > start[zero].max() + _DECADE:
+        notes.append(
+            f"Column {starts.name!r} has {cell_listing(starts[zero])}, which programs write for a missing "
+            "date. It was taken as a real one: if it is not, correct it or remove the rows."
+        )
+    ages = {"time": in_unit(pd.Series(end - start), time_unit), "event": has_failed}
     if "entry" in read:
-        ages["entry"] = np.maximum(_in_unit(read["entry"] - start, time_unit), 0)
+        ages["entry"] = np.maximum(in_unit(pd.Series(read["entry"].values - start), time_unit), 0)
     return ages
 
 
-def _read_dates(table: Table, dates: Mapping[str, Any], dayfirst: bool | None) -> dict[str, pd.Series]:
-    """Each keyword's dates, one a row, whether it names a column or gives a single date."""
+def _real_ends(cells: pd.Series, read: Mapping[str, _Dates], notes: list[str]) -> np.ndarray:
+    """The end dates, blank where they stand for "not yet"."""
+    end, start = read["end"].values, read["start"].values
+    blanks = cells[np.isnat(end)].dropna()
+    if len(vague := blanks[is_blank(blanks, UNKNOWN)]):
+        notes.append(
+            f"Column {cells.name!r} has {cell_listing(vague)}: counted as still running. If those lives "
+            "ended on a date that is not known, give their ages as bounds, with lower= and upper=."
+        )
+    if (never := (end >= _NEVER) & (start < _NEVER)).any():
+        said = f"Column {cells.name!r} has {cell_listing(cells[never])}, which stands for no date"
+        if "as_of" not in read:
+            raise DataError(f"{said}. Give as_of=, the date on which those units were still running.")
+        notes.append(f"{said}: counted as still running.")
+    end, today = np.where(never, np.datetime64("NaT", "us"), end), np.datetime64("today")
+    if "as_of" not in read and (future := end > today + _DECADE).any() and not (start > today).any():
+        notes.append(
+            f"Column {cells.name!r} has {cell_listing(cells[future])}, far in the future. It was taken as "
+            "a real date: if those units are still running, blank it and give as_of=."
+        )
+    return end
+
+
+def _read_dates(table: Table, dates: Mapping[str, Any], dayfirst: bool | None) -> dict[str, _Dates]:
+    """Each keyword's dates, whether it names a column or gives a single date."""
     columns, single = {}, {}
     for key, given in dates.items():
         if key in ("start", "end") or table.find(given) is not None:
-            columns[key] = table.frame[table.resolve(given)]
+            columns[key] = _Column(table.frame[table.resolve(given)], is_single=False)
         elif isinstance(given, datetime.date | np.datetime64) or re.search(r"\d", str(given)):
-            single[key] = pd.Series([given], name=f"{key}=")
+            single[key] = _Column(pd.Series([given], name=f"{key}="), is_single=True)
         else:
             raise DataError(
                 f"{key}= takes a date or a column. {unknown('column', given, table.frame.columns)}"
             )
     if dayfirst is None:
-        dayfirst = _day_comes_first(columns.values())
-    read = {key: _parse(column, dayfirst, table) for key, column in columns.items()}
-    zones = [column.dt.tz for column in read.values() if column.notna().any()]
+        dayfirst = day_comes_first(column.texts for column in columns.values())
+    read = {key: column.parsed(dayfirst) for key, column in columns.items()}
+    zones = [column.tz for column in read.values() if column.notna().any()]
     if len({zone is None for zone in zones}) > 1:
         raise DataError("Some date columns have a time zone and others do not. Give one to all or to none.")
     for key, column in single.items():
-        date = _parse(column, _day_comes_first([column]) if dayfirst is None else dayfirst, None)
-        if date.dt.tz is None or not any(zones):
+        date = column.parsed(day_comes_first([column.texts]) if dayfirst is None else dayfirst)
+        if date.tz is None or not any(zones):
             # A date without a zone is on the data's clock.
-            date = date.dt.tz_localize(None).dt.tz_localize(zones[0] if zones else None)
+            zone = zones[0] if zones else None
+            date = date.tz_localize(None).tz_localize(
+                zone, ambiguous=np.array([True]), nonexistent="shift_forward"
+            )
         read[key] = date.repeat(len(table.frame))
     return {
-        key: (column.dt.tz_convert(None) if column.dt.tz else column).dt.as_unit("us").reset_index(drop=True)
-        for key, column in read.items()
+        key: _Dates(
+            (index.tz_convert(None) if index.tz else index).as_unit("us").to_numpy(),
+            index.dropna().is_normalized
+            and not (isinstance(dates[key], str) and key in single and ":" in dates[key]),
+        )
+        for key, index in read.items()
     }
 
 
-def _day_comes_first(columns: Iterable[pd.Series]) -> bool | None:
-    """The order that the dates themselves show; None if it does not matter."""
-    texts = (
-        str(value).strip() for column in columns if column.dtype.kind == "O" for value in column.unique()
-    )
-    dates = [match for text in texts if (match := _YEAR_LAST.fullmatch(text))]
-    day_first = [date for date in dates if int(date[1]) > 12 >= int(date[3])]
-    month_first = [date for date in dates if int(date[3]) > 12 >= int(date[1])]
-    if day_first and month_first:
-        raise DataError(
-            f"The dates mix two orders: {day_first[0][0]!r} has the day first and {month_first[0][0]!r} "
-            "the month. Write them all one way, best as 2024-12-31."
-        )
-    # 25/03/21 could also have its year first, so it settles nothing.
-    if month_first or any(len(date[4]) == 4 for date in day_first):
-        return not month_first
-    if unclear := [date[0] for date in dates if int(date[1]) != int(date[3])]:
-        raise DataError(
-            f"The order of day and month is ambiguous in dates such as {unclear[0]!r}. "
-            "Give dayfirst=True for day/month/year, or dayfirst=False for month/day/year."
-        )
-    return None
+class _Column:
+    def __init__(self, cells: pd.Series, is_single: bool) -> None:
+        self._cells, self._is_single = cells, is_single
+        if cells.dtype.kind == "M":
+            self.texts = DateTexts([])
+            return
+        self._codes, values = distinct_values(cells)
+        self._values = pd.Series(values)
+        self.texts = DateTexts(self._values.tolist())
 
-
-def _parse(column: pd.Series, dayfirst: bool | None, table: Table | None) -> pd.Series:
-    if column.dtype.kind == "M":
-        return pd.Series(pd.DatetimeIndex(column))
-    blank = is_blank(column)
-    codes, values = pd.factorize(column.astype(object).mask(blank))
-    texts = [_unambiguous(value, dayfirst) for value in values]
-    zoned = {bool(_ZONE.search(text)) for text in texts if text}
-    if len(zoned) > 1:
-        raise DataError(f"Only some dates in {column.name!r} have a time zone. Give one to all or to none.")
-    dates = pd.to_datetime([*texts, None], format="mixed", errors="coerce", utc=True)
-    parsed = pd.Series((dates if True in zoned else dates.tz_localize(None))[codes])
-    wrong = parsed.isna().to_numpy() & ~blank
-    if wrong.any():
-        where = f" in {table.describe_rows(wrong)}" if table else ""
-        raise DataError(
-            f"{column.name!r} must hold dates, but has {listing(column[wrong])}{where}. Write dates as "
-            "2024-12-31, or check dayfirst=. In a spreadsheet, format the cells as dates."
-        )
-    return parsed
-
-
-def _unambiguous(value: Any, dayfirst: bool | None) -> str | None:
-    """A whole date as text that can be read in one way only; None for anything else."""
-    text = " ".join(str(value).split())
-    text = text.removesuffix(".0") if isinstance(value, float) else text
-    if date := _YEAR_LAST.fullmatch(text):
-        day, month = (date[1], date[3]) if dayfirst else (date[3], date[1])
-        year = date[4] if len(date[4]) == 4 else datetime.datetime.strptime(date[4], "%y").year
-        return f"{year}-{month:0>2}-{day:0>2}{date[5].lstrip(',')}" if int(month) <= 12 else None
-    return text if _YEAR_FIRST.fullmatch(text) or _MONTH_NAMED.fullmatch(text) else None
+    def parsed(self, dayfirst: bool | None) -> pd.DatetimeIndex:
+        cells = self._cells
+        if cells.dtype.kind == "M":
+            return pd.DatetimeIndex(cells)
+        dates, zoned = self.texts.dates(dayfirst)
+        unread = np.isnat(dates)
+        wrong = np.flatnonzero(unread)[~is_blank(self._values[unread])]
+        if len(wrong):
+            bad = cells[np.isin(self._codes, wrong)]
+            shown = listing(bad) if self._is_single else cell_listing(bad)
+            raise DataError(
+                f"{cells.name!r} must hold dates, but has {shown}. Write dates as 2024-12-31, or check "
+                "dayfirst=. In a spreadsheet, format the cells as dates."
+            )
+        if len(set(zoned[~unread])) > 1:
+            raise DataError(
+                f"Only some dates in {cells.name!r} have a time zone. Give one to all or to none."
+            )
+        index = pd.DatetimeIndex(np.append(dates, np.datetime64("NaT", "us"))[self._codes])
+        return index.tz_localize("UTC") if zoned[~unread].any() else index

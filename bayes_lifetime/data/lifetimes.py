@@ -1,9 +1,10 @@
 """The checked data container."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,14 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.bounds import ARRAYS, check_keywords, read_bounds, successive_rows
-from bayes_lifetime.data.dates import ages_from_dates, check_time_unit, durations_as_numbers
+from bayes_lifetime.data.dates import ages_from_dates
+from bayes_lifetime.data.durations import as_ages, check_time_unit, durations_as_numbers
+from bayes_lifetime.data.events import failures
+from bayes_lifetime.data.labels import with_labels
+from bayes_lifetime.data.marked_times import check_marked_survived, without_marks
 from bayes_lifetime.data.table import Table, as_table
 from bayes_lifetime.errors import DataError, DataWarning, warn
-from bayes_lifetime.spelling import fold, matching_names
+from bayes_lifetime.spelling import fold
 
 _AGES = ("time", "lower", "upper", "entry", "right_truncation")
 
@@ -23,11 +28,12 @@ class Lifetimes:
     """Lifetimes under any mix of censoring and truncation, checked once.
 
     Args:
-        source: A pandas or Polars frame, a dict of columns, or the path of a CSV, TSV, xlsx or Parquet
-            file ("-" is standard input). The keywords name its columns; the others stay available as
+        source: A pandas or Polars frame, a dict of columns, or the path of a file, such as a CSV or a
+            workbook ("-" is standard input). The keywords name its columns; the others stay available as
             covariates.
-        time: An exact or right-censored time.
-        event: Whether the unit failed at `time`. Without it, every unit failed.
+        time: An exact or right-censored time. A survivor's may be typed as 1200+ or >1200.
+        event: Whether the unit failed. Without it, every unit with a `time` did. With `lower` and
+            `upper`, a survivor is censored at the later of them.
         failed: The value, or list of values, of `event` that mean a failure.
         lower: With `upper`, in place of `time`: the unit failed in (lower, upper]. Blank: left-censored.
         upper: Blank or infinite: right-censored. Equal to `lower`: exact.
@@ -37,7 +43,8 @@ class Lifetimes:
         unit: Identifies the rows that belong to one unit, in start-stop data.
         time_unit: The unit for columns of durations: "seconds", "minutes", "hours", "days", "weeks",
             "months" or "years". Columns of numbers are taken to be in it already.
-        sheet: A workbook's sheet, by name or by number from 1. Needed if several have the columns.
+        sheet: A workbook's sheet, by name or by number from 1, or an archive's file. Needed if there are
+            several to choose from.
         encoding: A text file's encoding, such as "cp1250". Detected if left out.
         decimal: A file's decimal mark, "." or ",". Needed if its numbers could be read either way.
 
@@ -60,6 +67,7 @@ class Lifetimes:
     warnings: tuple[str, ...]
     _table: Table
     _time_unit: str | None = None
+    _kept_running_ages: Floats | None = None  # `_running_ages`, once later rows of some units are gone
     _learnt: Mapping[str, Any] = {}  # by formula, the centres and knots of a fit that is being loaded
 
     def __init__(
@@ -92,26 +100,47 @@ class Lifetimes:
         }
         given = {key: name for key, name in named.items() if name is not None}
         check_keywords(given, failed)
-        self._table = as_table(source, list(given.values()), sheet=sheet, encoding=encoding, decimal=decimal)
-        self.columns = {key: self._table.resolve(name) for key, name in given.items()}
-        _check_has_rows(self._table)
-        remarks = self._table.remarks
-        self.warnings = (
-            *self._table.notes,
-            *(remarks[n] for n in remarks if n != self.columns.get("event")),
-        )
-        for message in self.warnings:
-            warn(message, DataWarning)
-        if time_unit is not None:
-            self._time_unit = check_time_unit(time_unit)
-            ages = [name for key, name in self.columns.items() if key in _AGES]
-            self._table = durations_as_numbers(self._table, ages, self._time_unit)
-        self.__dict__.update(read_bounds(self._table, self.columns, failed))
-        kept = self._leave_out(self.count == 0, "with a count of 0")
+        table = as_table(source, list(given.values()), sheet=sheet, encoding=encoding, decimal=decimal)
+        columns = {key: table.resolve(name) for key, name in given.items()}
+        _check_has_rows(table)
+        self._time_unit = None if time_unit is None else check_time_unit(time_unit)
+        notes = [
+            *table.notes,
+            *(said for name, said in table.remarks.items() if name != columns.get("event")),
+        ]
+        try:
+            self._read(table, columns, failed, decimal if isinstance(source, str | PathLike) else ".", notes)
+        finally:  # what was said of the file may explain an error
+            self.warnings = tuple(notes)
+            for message in self.warnings:
+                warn(message, DataWarning)
+        # A row of no units is no part of its unit's story.
+        kept = self._leave_out(self.count == 0, "with a count of 0")._replace(_kept_running_ages=None)
         no_time = (kept.lower == kept.entry) & kept._is_exact_or_running
         self.__dict__.update(
             kept._leave_out(no_time, "with no time at risk (the time equals the entry)").__dict__
         )
+
+    def _read(
+        self, table: Table, columns: dict[str, str], failed: Any, decimal: str | None, notes: list[str]
+    ) -> None:
+        has_failed = failures(table, columns["event"], failed, notes) if "event" in columns else None
+        if "time" in columns:
+            table, marked = without_marks(table, columns["time"], decimal, notes)
+            if has_failed is not None:
+                check_marked_survived(table, columns["event"], marked, has_failed)
+            elif marked.any():
+                notes.append(
+                    f"The times marked with + or > in {table.describe_rows(marked)} were read as survivors'."
+                )
+                has_failed, columns["event"] = ~marked, table.free_name("failed")
+                table = table.with_columns({columns["event"]: has_failed})
+        ages = [name for key, name in columns.items() if key in _AGES]
+        table = durations_as_numbers(table, ages, self._time_unit)
+        if "unit" in columns:
+            table = with_labels(table, [columns["unit"]], notes)
+        self._table, self.columns = table, columns
+        self.__dict__.update(read_bounds(table, columns, has_failed, notes))
 
     @classmethod
     def from_dates(
@@ -140,7 +169,7 @@ class Lifetimes:
             source: As in `Lifetimes`, like `failed`, `count`, `sheet`, `encoding` and `decimal`.
             start: The column of dates on which each life began.
             end: The column of dates on which it ended. Blank: still running at `as_of`.
-            as_of: When the records stop: a date, or a column of dates.
+            as_of: When the records stop: a date, or a column of dates. A life may end during that day.
             event: Whether the unit failed at `end`. Without it, every unit with an `end` failed.
             time_unit: From "seconds" to "years". A year is 365.25 days, and a month a twelfth of that.
             dayfirst: Whether 01/02/2024 is in February. Needed if no date in the data settles it.
@@ -155,11 +184,11 @@ class Lifetimes:
         dates = {"start": start, "end": end} | {
             key: date for key, date in {"as_of": as_of, "entry": entry}.items() if date is not None
         }
-        ages = ages_from_dates(table, dates, event, failed, time_unit, dayfirst)
-        names = {"time": time_unit, "event": "failed", "entry": "entry"}
-        for key in names:
-            while matching_names(names[key], [*table.frame.columns, *table.repeated]):
-                names[key] += "_"
+        notes = list(table.notes)
+        ages = ages_from_dates(table, dates, event, failed, time_unit, dayfirst, notes)
+        wanted = {"time": time_unit, "event": "failed", "entry": "entry"}
+        names = {key: table.free_name(name) for key, name in wanted.items()}
+        table = replace(table, notes=tuple(notes))
         table = table.with_columns({names[key]: values for key, values in ages.items()})
         if event is not None:
             outcome = table.resolve(event)
@@ -249,6 +278,13 @@ class Lifetimes:
         return pd.factorize(self._table.frame[self.columns["unit"]])[0]
 
     @property
+    def _running_ages(self) -> Floats:
+        """For the last row of a unit that is still running, the unit's age; NaN for every other row."""
+        if self._kept_running_ages is not None:
+            return self._kept_running_ages
+        return np.where(self._has_failed | self._is_carried_on, np.nan, self.lower)
+
+    @property
     def _is_carried_on(self) -> np.ndarray:
         """The start-stop rows that are not their unit's last."""
         rows = np.zeros(len(self), dtype=bool)
@@ -262,14 +298,17 @@ class Lifetimes:
 
     def _take(self, rows: np.ndarray) -> "Lifetimes":
         """Some rows, by mask or by position, without checking them again."""
+        names = ARRAYS if self._kept_running_ages is None else (*ARRAYS, "_kept_running_ages")
         return self._replace(
-            _table=self._table.take(rows), **{name: getattr(self, name)[rows] for name in ARRAYS}
+            _table=self._table.take(rows), **{name: getattr(self, name)[rows] for name in names}
         )
 
     def _replace(self, **changes: Any) -> "Lifetimes":
         """A copy with some attributes replaced, unchecked."""
         changed = copy.copy(self)
         changed.__dict__.pop("_unit_codes", None)
+        if "upper" in changes:  # new outcomes
+            changed._kept_running_ages = None
         changed.__dict__.update(changes)
         return changed
 
@@ -282,27 +321,58 @@ class Lifetimes:
         number = int(rows.sum())
         message = f"Left out {number:,} {'row' if number == 1 else 'rows'} {reason}: "
         message += f"{self._table.describe_rows(rows)}."
-        warn(message, DataWarning)
-        return self._take(~rows)._replace(warnings=(*self.warnings, message))
+        kept = self._take(~rows)._told([message])
+        if "unit" not in self.columns:
+            return kept
+        # What became of a unit is still known when the row that said so is gone.
+        ages = pd.Series(self._running_ages).groupby(self._unit_codes).transform("max").to_numpy()
+        return kept._replace(_kept_running_ages=np.where(kept._is_carried_on, np.nan, ages[~rows]))
+
+    def _told(self, messages: Sequence[str], category: type[Warning] = DataWarning) -> "Lifetimes":
+        """Warn, and keep the warnings for reports."""
+        for message in messages:
+            warn(message, category)
+        new = [message for message in messages if message not in self.warnings]
+        return self._replace(warnings=(*self.warnings, *new)) if new else self
+
+    def _with_labels(self, names: Iterable[str]) -> "Lifetimes":
+        """The data with these columns fit to be read as categories."""
+        notes: list[str] = []
+        table = with_labels(self._table, names, notes)
+        return self._replace(_table=table)._told(notes) if notes else self
+
+    def _ages(self, name: str, values: Any) -> Floats:
+        """An argument that holds ages, as numbers or as durations."""
+        return as_ages(name, values, self._time_unit)
 
     def _refuse(self, rows: np.ndarray, problem: str, remedy: str) -> None:
         self._table.refuse(rows, problem, remedy)
 
-    def _on_positive_times(self, user: str) -> "Lifetimes":
+    def _on_positive_times(self, user: str, remedy: str = "") -> "Lifetimes":
         """The data as a model of positive times reads them: a lower bound of 0 is no bound."""
-        remedy = "Correct those rows, or use a family on the whole line (normal, logistic, sev)."
-        negative = (self.upper < 0) | ((self.lower < 0) & (self.lower > -np.inf))
-        negative |= (self.entry < 0) & (self.entry > -np.inf)
-        self._refuse(negative, f"{user} needs positive times, but a time is negative", remedy)
+        self._refuse_negative(user)
         self._refuse(
             self.upper == 0,
             f"{user} needs positive times, but a unit failed at exactly 0",
             "If it failed before some first check, give it as left-censored with lower= and upper=; "
-            "if it was dead on arrival, remove the row.",
+            f"if it was dead on arrival, remove the row. {remedy}".strip(),
         )
         return self._leave_out(
             (self.lower == 0) & self.is_right_censored, "with no time at risk (censored at 0)"
         )
+
+    def _from_time_zero(self, user: str) -> "Lifetimes":
+        """The same, for a method that uses only the order of times, and so takes failures at 0."""
+        if not ((self.upper == 0) & self.is_exact).any():
+            return self._on_positive_times(user)
+        self._refuse_negative(user)
+        return self
+
+    def _refuse_negative(self, user: str) -> None:
+        remedy = "Correct those rows, or use a family on the whole line (normal, logistic, sev)."
+        negative = (self.upper < 0) | ((self.lower < 0) & (self.lower > -np.inf))
+        negative |= (self.entry < 0) & (self.entry > -np.inf)
+        self._refuse(negative, f"{user} needs positive times, but a time is negative", remedy)
 
 
 def _check_has_rows(table: Table) -> None:

@@ -13,7 +13,7 @@ import pyarrow as pa
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.reading.files import read_file
 from bayes_lifetime.errors import DataError, listing, not_numbers, row_listing, unknown
-from bayes_lifetime.spelling import fold, is_blank, matching_names
+from bayes_lifetime.spelling import distinct_values, fold, is_blank, matching_names
 
 _NUMBER_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal"}
 
@@ -79,6 +79,12 @@ class Table:
             message += f" Did you mean {listing(longer[:1])}?"
         raise DataError(message)
 
+    def free_name(self, name: str) -> str:
+        """For a new column: the name, with trailing underscores if it is taken."""
+        while matching_names(name, [*self.frame.columns, *self.repeated]):
+            name += "_"
+        return name
+
     def describe_rows(self, mask: np.ndarray) -> str:
         """'row 3' or 'rows 3, 8', for messages."""
         return row_listing(self.frame.index[mask])
@@ -116,22 +122,19 @@ class Table:
             return self.frame[name]
         return pd.Series(self.as_typed[name], self.frame.index, name=name).astype(object)
 
-    def with_columns(self, columns: Mapping[str, Any]) -> "Table":
-        """The table with columns added or replaced."""
+    def with_columns(self, columns: Mapping[str, Any], doubts: Mapping[str, str] = {}) -> "Table":
+        """The table with columns added or replaced, and any doubts about those."""
         frame = self.frame.copy(deep=False)
         for name, values in columns.items():
             frame[name] = values
-        doubts = {name: doubt for name, doubt in self.doubts.items() if name not in columns}
+        doubts = {name: doubt for name, doubt in self.doubts.items() if name not in columns} | dict(doubts)
         as_typed = {name: cells for name, cells in self.as_typed.items() if name not in columns}
         return replace(self, frame=frame, doubts=doubts, as_typed=as_typed)
 
 
 def parse_numbers(column: pd.Series) -> tuple[Floats, np.ndarray]:
     """A column of any type as floats, and which of its cells are neither numbers nor blank."""
-    try:
-        codes, distinct = pd.factorize(column)
-    except TypeError:
-        raise DataError(f"Column {column.name!r} holds lists or the like. Give one value a row.") from None
+    codes, distinct = distinct_values(column)
     cells = pd.Series([*distinct, None], dtype=object)
     values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     return values[codes], (np.isnan(values) & ~is_blank(cells))[codes]

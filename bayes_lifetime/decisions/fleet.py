@@ -94,7 +94,15 @@ def running_units(fit: LawFit | CoxFit, fleet: Lifetimes | None) -> Lifetimes:
             f"The fleet's ages are in {data._time_unit}, but the fit's are in {fit.model.data._time_unit}. "
             "Give both the same time_unit=."
         )
-    data = data._take(~data._has_failed & ~data._is_carried_on)
+    ages = data._running_ages
+    data, ages = data._take(~np.isnan(ages)), ages[~np.isnan(ages)]
+    if (older := ages > data.lower).any():
+        data = data._replace(lower=ages)._told(
+            [
+                f"The last rows of some running units were left out. They are forecast from their present "
+                f"ages, with the covariates of {data._table.describe_rows(older)}."
+            ]
+        )
     if isinstance(fit, CoxFit) or fit._structure.positive_times:
         data._refuse(data.lower < 0, "A running unit's age is negative", "Correct it; a new unit's is 0.")
     needed = [name for name in fit._covariates.names if name not in fit._covariates.optional]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_lifetime.arguments import Floats, check_choice, normal_multiplier
+from bayes_lifetime.arguments import Floats, check_answer_size, check_choice, normal_multiplier
 from bayes_lifetime.errors import DataError, FitWarning, ModelError, listing, warn
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Estimates, Question, free_label
 from bayes_lifetime.fits.classical import ClassicalFit
@@ -16,7 +16,7 @@ from bayes_lifetime.fits.cox_baseline import log_breslow_jumps, log_product_jump
 from bayes_lifetime.fits.cox_problem import CoxProblem, maximise_along
 from bayes_lifetime.inference.partial_likelihood import Terms
 from bayes_lifetime.nonparametric.risk_sets import no_time_at_risk
-from bayes_lifetime.nonparametric.step_curve import Band, StepCurve, cdf_band, survival_band
+from bayes_lifetime.nonparametric.step_curve import Band, StepCurve, cdf_band, check_some_reach, survival_band
 from bayes_lifetime.predictors.covariates import Covariates
 from bayes_lifetime.printing import Block
 from bayes_lifetime.results import chi_squared_p
@@ -143,6 +143,7 @@ class CoxFit(ClassicalFit):
         problem, risk = self._problem, self._problem.risk
         rows = np.flatnonzero(risk.failed)
         rows = rows[np.argsort(risk.stop[rows], kind="stable")]
+        check_answer_size(int(risk.count[rows].sum()), len(self._names) or 1, "failures", "coefficients")
         rows = np.repeat(rows, risk.count[rows].astype(np.intp))
         whitened = self._schoenfeld_of(rows).T
         if scaled:
@@ -233,7 +234,9 @@ class CoxFit(ClassicalFit):
         problem, point, root = self._problem, self._point, self._point_root
         cautions: list[str] = []
         bands = []
-        units = zip(problem.whitened_rows(question.at), self._strata_of(question.at), question.given)
+        strata = self._strata_of(question.at)
+        check_some_reach(question.given, problem.risk.last_time[strata], problem.risk.span)
+        units = zip(problem.whitened_rows(question.at), strata, question.given)
         for row, stratum, age in units:
             curve = unit_curve(problem.risk, self._terms, stratum, row, row @ point, root)
             if not len(curve.time):

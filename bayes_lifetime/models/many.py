@@ -50,17 +50,16 @@ class _Fitted:
         return fit
 
 
-class _Fits(Mapping[Hashable, Fit]):
-    """Each fit gets its model back when it is first asked for."""
+class LazyFits(Mapping[Hashable, Fit]):
+    """Each fit is made whole from its part when it is first asked for."""
 
-    def __init__(self, statement: Statement, parts: dict[Hashable, tuple[Lifetimes, _Fitted]]) -> None:
-        self._statement, self._parts = statement, parts
+    def __init__(self, make_whole: Callable[[Any], Fit], parts: Mapping[Hashable, Any]) -> None:
+        self._make_whole, self._parts = make_whole, parts
         self._whole: dict[Hashable, Fit] = {}
 
     def __getitem__(self, level: Hashable) -> Fit:
         if level not in self._whole:
-            data, fitted = self._parts[level]
-            self._whole[level] = fitted.with_model(self._statement(data))
+            self._whole[level] = self._make_whole(self._parts[level])
         return self._whole[level]
 
     def __contains__(self, level: object) -> bool:
@@ -154,7 +153,7 @@ def fit_groups(
         )
     check_choice("method", method, _METHODS)
     seed, draws, names = check_seed(seed), check_whole("draws", draws, 1), _check_by(model, by)
-    data = complete_rows(model.data, names)
+    data = complete_rows(model.data._with_labels(names), names)
     groups = Groups.of(data, names)
     if method == "mle":
         model._refuse_group()
@@ -174,7 +173,10 @@ def fit_groups(
     fitted = {code: each for code, each in enumerate(outcomes) if isinstance(each, _Fitted)}
     result = GroupFits(
         table=_table(groups, fitted, method),
-        fits=_Fits(statement, {levels[code]: (pieces[code], each) for code, each in fitted.items()}),
+        fits=LazyFits(
+            partial(_with_its_model, statement),
+            {levels[code]: (pieces[code], each) for code, each in fitted.items()},
+        ),
         failures={level: each for level, each in zip(levels, outcomes) if isinstance(each, str)},
         warnings={levels[code]: said for code, each in fitted.items() if (said := each.state["warnings"])},
         notes=data.warnings,
@@ -223,6 +225,8 @@ def _check_size(model: BaseModel, n_groups: int, draws: int) -> None:
 def _split(data: Lifetimes, groups: Groups) -> list[Lifetimes]:
     """Each group's rows, with nothing of the others': neither their categories nor the warnings on them."""
     data = data._replace(warnings=(), _table=replace(data._table, notes=(), remarks={}))
+    if "unit" in data.columns:  # a unit that moves on to another group is running only there
+        data = data._replace(_kept_running_ages=data._running_ages)
     categorical = [name for name, dtype in data._table.frame.dtypes.items() if dtype == "category"]
     pieces = [data._take(rows) for rows in groups.rows()]
     for piece in pieces if categorical else ():
@@ -234,6 +238,10 @@ def _split(data: Lifetimes, groups: Groups) -> list[Lifetimes]:
 def _state(kind: Any, arguments: dict[str, Any], data: Lifetimes) -> BaseModel:
     with silenced():
         return kind(data, **arguments)
+
+
+def _with_its_model(statement: Statement, part: tuple[Lifetimes, _Fitted]) -> Fit:
+    return part[1].with_model(statement(part[0]))
 
 
 def _fit_one(statement: Statement, method: str, draws: int, data: Lifetimes, seed: int) -> _Fitted | str:

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_lifetime.arguments import Floats, as_fractions, as_numbers
+from bayes_lifetime.arguments import Floats, as_fractions, check_answer_size
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.maths.slicing import thinned
 from bayes_lifetime.nonparametric.groups import Columns, Groups, column_names
 from bayes_lifetime.nonparametric.risk_sets import with_time_at_risk
-from bayes_lifetime.nonparametric.step_curve import Band, StepCurve, cdf_band, survival_band
+from bayes_lifetime.nonparametric.step_curve import Band, StepCurve, cdf_band, check_some_reach, survival_band
 from bayes_lifetime.predictors.design import complete_rows
 from bayes_lifetime.printing import Block, Printable
 
@@ -47,7 +47,7 @@ class NonparametricEstimate(Printable):
         cls, name: str, data: Lifetimes, by: Columns, estimator: Callable[[Lifetimes], Steps], tabulates: str
     ) -> "NonparametricEstimate":
         names = column_names(data, by)
-        data = with_time_at_risk(complete_rows(data, names))
+        data = with_time_at_risk(complete_rows(data._with_labels(names), names))
         groups = Groups.of(data, names)
         parts = [data._take(rows) for rows in groups.rows()] if len(groups) > 1 else [data]
         return cls(name, data, groups, [estimator(part) for part in parts], tabulates)
@@ -99,15 +99,18 @@ class NonparametricEstimate(Printable):
     def _read_hazard(
         self, convert: Callable[[Band], Band], times: ArrayLike, given: float | None, level: float
     ) -> pd.DataFrame:
-        ages = as_numbers("times", times)
+        ages = self.data._ages("times", times)
         return self._read("time", ages, given, lambda curve: convert(curve.cumulative_hazard(ages, level)))
 
     def _read(
         self, label: str, points: Floats, given: float | None, read: Callable[[StepCurve], Band]
     ) -> pd.DataFrame:
-        ages = [-np.inf] if given is None else as_numbers("given", given)
+        ages = [-np.inf] if given is None else self.data._ages("given", given)
         if len(ages) > 1:
             raise ModelError("given is one age already survived; make one call for each age.")
+        check_answer_size(len(self._steps), len(points))
+        last_times = np.array([curve.last_time for curve, _ in self._steps])
+        check_some_reach(np.asarray(ages), last_times.max(keepdims=True), self._steps[0][0].span)
         bands = (read(curve.given(ages[0])) for curve, _ in self._steps)
         return self._stack([{label: points, **band._asdict()} for band in bands])
 

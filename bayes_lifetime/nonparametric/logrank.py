@@ -47,7 +47,8 @@ def logrank(
     group_names, stratum_names = column_names(data, by), column_names(data, strata)
     if not group_names:
         raise ModelError("by= must name the column whose levels are to be compared.")
-    data = with_time_at_risk(complete_rows(data, [*group_names, *stratum_names]))
+    names = [*group_names, *stratum_names]
+    data = with_time_at_risk(complete_rows(data._with_labels(names), names))
     groups, layers = Groups.of(data, group_names), Groups.of(data, stratum_names)
     if len(groups) < 2:
         raise DataError(f"There is nothing to compare: {listing(group_names)} is always {groups.labels[0]}.")

@@ -22,6 +22,16 @@ def _warn(message: str) -> None:
     warn(message, FitWarning)
 
 
+def _past_the_data(age: float, last_time: float) -> str:
+    return f"given={age:g} is past the last observed time, {last_time:g}, where the data end."
+
+
+def check_some_reach(ages: Floats, last_times: Floats, span: float) -> None:
+    """One unit that has outlived its curve's data gets a caution. If all have, there is nothing to answer."""
+    if (ages - rounding(ages, span) > last_times).all():
+        raise ModelError(f"{_past_the_data(ages[0], last_times[0])} {_PARAMETRIC}")
+
+
 class Band(NamedTuple):
     estimate: Floats
     se: Floats
@@ -92,12 +102,9 @@ class StepCurve:
 
     def given(self, age: float) -> "StepCurve":
         """The curve of a unit that has survived to this age; -inf for a new one."""
-        if age + rounding(age, self.span) >= self.last_time:
-            raise ModelError(
-                f"given={age:g} is not before the last observed time, {self.last_time:g}, so the data say "
-                f"nothing about what follows. {_PARAMETRIC}"
-            )
-        return replace(self, start=int(self._jumps_by(age)))
+        if age - rounding(age, self.span) > self.last_time:
+            self.caution(f"{_past_the_data(age, self.last_time)} Its curve is carried on flat. {_PARAMETRIC}")
+        return replace(self, start=int(self._jumps_by(age)), last_time=max(self.last_time, age))
 
     def at_steps(self, level: float) -> Band:
         """H just before the first jump that counts, and then after each."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from bayes_lifetime.arguments import Floats, check_choice
+from bayes_lifetime.arguments import Floats, check_answer_size, check_choice
 from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
 from bayes_lifetime.errors import DataError
 from bayes_lifetime.nonparametric.risk_sets import RiskSets, require_right_censored, with_time_at_risk
@@ -43,6 +43,7 @@ def ttt(data: Lifetimes) -> pd.DataFrame:
         before), `total`, `fraction` (of the failures) and `ttt` (`total` scaled to end at 1).
     """
     risk, totals = _totals(data, "Total time on test", least=1)
+    check_answer_size(int(risk.failures.sum()), 1, "failures")
     failures = risk.failures.astype(np.intp)
     step = np.repeat(np.arange(len(risk)), failures)
     number = np.arange(1, len(step) + 1)

@@ -69,7 +69,7 @@ def ttt(data: Lifetimes, by: Columns = None, *, ax: Axes | None = None) -> Axes:
 
 def _split(data: Lifetimes, by: Columns) -> dict[str, Lifetimes]:
     names = column_names(check_lifetimes(data), by)
-    data = complete_rows(data, names)
+    data = complete_rows(data._with_labels(names), names)
     groups = Groups.of(data, names)
     if len(groups) > MOST_CURVES:
         raise ModelError(

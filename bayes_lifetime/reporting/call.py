@@ -32,18 +32,20 @@ def python_call(fits: Sequence[Fit]) -> str:
 
 def _data_keywords(data: Lifetimes) -> dict[str, Any]:
     keywords: dict[str, Any] = dict(data.columns)
-    if "event" in keywords and data.is_exact.any():
-        failed = data._table.frame[keywords["event"]][data.is_exact].drop_duplicates().tolist()
+    if "event" in keywords and not data.is_right_censored.all():
+        failed = data._table.frame[keywords["event"]][~data.is_right_censored].drop_duplicates().tolist()
         keywords |= {} if _is_plain_coding(data) else {"failed": failed}
     return keywords | ({"time_unit": data._time_unit} if data._time_unit else {})
 
 
 def _is_plain_coding(data: Lifetimes) -> bool:
     """Whether the event column is read the same without `failed=`."""
+    notes: list[str] = []
     try:
-        return bool((failures(data._table, data.columns["event"], None) == data.is_exact).all())
+        read = failures(data._table, data.columns["event"], None, notes)
     except DataError:
         return False
+    return not notes and bool((read != data.is_right_censored).all())
 
 
 def _model(model: Any) -> str:

@@ -225,3 +225,11 @@ def test_labels_are_the_users():
         score = bl.loo(posterior)
     assert score.pointwise.index.equals(frame.index) and score.pareto_k.index.equals(frame.index)
     assert posterior.idata["log_likelihood"]["time"].shape == (4, 250, 40)
+
+
+def test_a_pareto_k_that_is_set_aside_is_blank_not_zero():
+    data = bl.Lifetimes({"t": [*range(500, 1500, 100), 100], "e": [1] * 10 + [0]}, time="t", event="e")
+    with quietly():
+        score = bl.loo(sampled(bl.Model(data, "lognormal"), 1000))
+    assert np.isnan(score.pareto_k[10]) and 10 not in score.unreliable
+    assert "nan" not in str(score)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_lifetime import DataError, Lifetimes
+from bayes_lifetime import DataError, DataWarning, Lifetimes
 
 
 def from_dates(starts, ends, **options):
@@ -88,3 +88,58 @@ def test_timedeltas_in_a_stated_unit():
     data = Lifetimes(table, time="age", entry="since", time_unit="hours")
     assert (data.lower.tolist(), data.entry.tolist()) == ([36, 48], [1.5, -np.inf])
     assert data.time_label == "age (hours)"
+
+
+@pytest.mark.parametrize(
+    "form", ["%d-%b-%y", "%d %B %y", "%b %d, %y", "%d%b%y", "%m/%d/%y", "%d/%b/%y %H:%M"]
+)
+def test_two_digit_years_run_from_1969(form):
+    starts = pd.to_datetime(["1969-01-03", "1970-01-03", "1972-06-15", "1999-12-31"])
+    ends = pd.to_datetime(["2068-01-03", "2021-01-03", "2010-08-09", "2000-01-01"])
+    data = from_dates(starts.strftime(form), ends.strftime(form), as_of="2070-01-01")
+    assert data.lower.tolist() == (ends - starts).days.tolist()
+
+
+@pytest.mark.parametrize("form", ["%m/%d/%Y %I:%M:%S %p", "%d.%m.%Y %H:%M:%S", "%a, %d %b %Y %I:%M:%S%p"])
+def test_times_of_day_are_read_without_the_slow_general_parser(form, monkeypatch):
+    monkeypatch.delattr(pd, "to_datetime")
+    ends = pd.date_range("2024-01-01", periods=2000, freq="1207s")
+    data = from_dates(["2024-01-01"] * 2000, ends.strftime(form), time_unit="seconds")
+    assert data.lower.tolist() == list(range(0, 2000 * 1207, 1207))
+
+
+@pytest.mark.parametrize("as_of", ["2024-03-01", datetime.date(2024, 3, 1), "stop"])
+def test_the_records_include_all_of_their_last_day(as_of):
+    starts, ends = (
+        ["2024-01-01"] * 3 + ["2024-03-01 09:00"],
+        ["2024-02-01 06:00", "2024-03-01 12:00", None, None],
+    )
+    data = from_dates(starts, ends, as_of=as_of, columns={"stop": ["2024-03-01"] * 4})
+    assert (data.lower.tolist(), data.n_failures) == ([31.25, 60.5, 60, 0], 2)
+
+
+@pytest.mark.parametrize(
+    ("end", "as_of"), [("2024-03-02", "2024-03-01"), ("2024-03-01 12:00", "2024-03-01 00:00")]
+)
+def test_but_no_more(end, as_of):
+    with pytest.raises(DataError, match=f"after as_of: '{end}' in row 0"):
+        from_dates(["2024-01-01"], [end], as_of=as_of)
+
+
+@pytest.mark.parametrize("end", ["unknown", "?", "Missing", "9999-12-31", "31.12.2999", "99991231"])
+@pytest.mark.parametrize("other", ["2024-01-13", "20240113"])
+def test_an_end_that_is_no_date_is_told(tmp_path, end, other):
+    (path := tmp_path / "fleet.csv").write_text(f"in,out\n2024-01-01,{other}\n2024-01-01,{end}\n")
+    with pytest.warns(DataWarning, match="in row 3.*still running"):
+        data = Lifetimes.from_dates(path, start="in", end="out", as_of="2024-01-21")
+    assert (data.lower.tolist(), data.upper.tolist()) == ([12, 20], [12, np.inf])
+
+
+def test_placeholders_without_as_of():
+    with pytest.raises(DataError, match="'9999-12-31' in row 0.*as_of="):
+        from_dates(["2024-01-01"], ["9999-12-31"])
+    with pytest.warns(DataWarning, match="'2199-12-31' in row 1, far in the future"):
+        from_dates(["2024-01-01"] * 2, ["2024-02-01", "2199-12-31"])
+    with pytest.warns(DataWarning, match="'1900-01-01' in row 1, which programs write"):
+        from_dates(["2024-01-01", "1900-01-01"], ["2024-02-01"] * 2)
+    assert len(from_dates(["1970-01-01", "1971-05-01"], ["2024-02-01"] * 2)) == 2

@@ -4,43 +4,21 @@ import datetime
 import io
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
 from bayes_lifetime import DataError, DataWarning, Lifetimes
-from bayes_lifetime.data.reading import workbook
 from bayes_lifetime.predictors.design import build_design
+from tests.data.cases import xlsx
 
 CLEAN = "hours,failed,site\n1250.5,1,Malmö\n950,0,Lyon\n12500,1,Lyon\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "data"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return Lifetimes(path, **({} if "lower" in options else {"time": "hours"}) | options)
-
-    return read
 
 
 def assert_clean(data):
     assert data.lower.tolist() == [1250.5, 950, 12500]
     assert data.upper.tolist() == [1250.5, np.inf, 12500]
     assert data.frame[data._table.resolve("site")].tolist() == ["Malmö", "Lyon", "Lyon"]
-
-
-def xlsx(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(content := io.BytesIO())
-    return content.getvalue()
 
 
 ORDINARY = {
@@ -122,7 +100,7 @@ def test_numbers(read, content, options, expected):
         ("hours\tx\n1,234\t1\n", "ambiguous"),
         ('hours,x\n"1,234",1\n', "ambiguous"),
         ("hours;x\n1,5;1\n2,5;1\n3.5;1\n", "has '3.5' in row 4"),
-        ("sep=;\nTitle\n\nhours;x\n1,5;1\n\n>2000;1\n", "has '>2000' in row 6"),
+        ("sep=;\nTitle\n\nhours;x\n1,5;1\n\nsoon;1\n", "has 'soon' in row 6"),
         ('hours,x\n1,"two\nlines"\n#DIV/0!,a\n', "'#DIV/0!' in row 3"),
         ("hours,x\n1,a\n0x10,b\n", "'0x10' in row 3"),
         ("hours,x\n1,5,2\n3,4\n", "more cells.*row 2"),
@@ -133,7 +111,7 @@ def test_numbers(read, content, options, expected):
         ("", "empty"),
         ("hours,x\n", "no rows"),
         (bytes(range(256)), "not text|not recognised"),
-        (b"\xd0\xcf\x11\xe0....", "Save it as xlsx"),
+        (b"\xd0\xcf\x11\xe0....", "not a readable xls"),
         (ORDINARY["xlsx"][:900], "not a readable xlsx"),
         (ORDINARY["parquet"][:900], "damaged"),
         (xlsx(a=[["Title"], [], ["hours"], [1], ["soon"]]), "'soon' in row 5"),
@@ -157,7 +135,7 @@ def test_a_wrong_path(tmp_path):
     [
         ("hours,x\n1,a\n2\n", "fewer cells.*row 3", [1, 2]),
         ("id,hours\na,1\nb,2\nTotal,3\n", "row 4, a total", [1, 2]),
-        ("hours,x\n1,a\n\nExported on Monday\n", "row 4, a total or a remark", [1]),
+        ("hours,x\n1,a\n\nExported on Monday\n", "row 4, a remark", [1]),
         ("5,a\nhours,x\n1,a\n", "Row 1 looks like data", [1]),
         ('hours,x\n950,a\n"1,234",a\n', "marking thousands", [950, 1234]),
     ],
@@ -202,8 +180,8 @@ def test_choosing_a_sheet(read):
         read(book, sheet="Neww")
 
 
-@pytest.mark.parametrize("limit", ["MOST_UNPACKED_BYTES", "MOST_CELLS"])
+@pytest.mark.parametrize("limit", ["xlsx.MOST_UNPACKED_BYTES", "workbook.MOST_CELLS"])
 def test_workbook_limits(read, monkeypatch, limit):
-    monkeypatch.setattr(workbook, limit, 10)
+    monkeypatch.setattr(f"bayes_lifetime.data.reading.{limit}", 10)
     with pytest.raises(DataError, match="the limit is 10"):
         read(ORDINARY["xlsx"])

@@ -57,6 +57,14 @@ def typed_columns(grid: Grid, decimal: str | None, notes: list[str]) -> Contents
     return Contents(grid.names, columns, index, doubts, remarks, as_typed)
 
 
+def typed_text(
+    name: str, texts: np.ndarray, rows: pd.Index, decimal: str | None, notes: list[str]
+) -> Contents:
+    """One column, read as in a file."""
+    cells = pa.chunked_array([pa.array(texts, pa.string())])
+    return typed_columns(Grid([name], [cells], np.asarray(rows), "\t"), decimal, notes)
+
+
 def _matches(texts: Any, pattern: str) -> np.ndarray:
     return pc.match_substring_regex(texts, pattern).fill_null(False).to_numpy(zero_copy_only=False)
 

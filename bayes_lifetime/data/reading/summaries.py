@@ -1,4 +1,4 @@
-"""Which rows sum up the others. A label raises the question and the numbers settle it: Total is a name too."""
+"""Which rows sum up the others. A label only raises the question, since Total can be a name."""
 
 import re
 from collections import Counter
@@ -35,6 +35,7 @@ _CERTAIN = (
     r"(?:grand |sub[ -]?)totals?|st(?:andar)?d?\.? ?(?:dev(?:iation)?|err(?:or)?)|standardabweichung|"
     r"[eé]cart[ -]type|variance|mtbf|mttf"
 )
+_B_LIFE = r"^[BL](1|5|10|50)\b"
 _WORD = "|".join([_CERTAIN, *_STATISTICS])
 _TRIMMINGS = r"\.?(?: ?[(\[].*[)\]])? ?[:=]?"
 _LABEL = rf"(?i)^(?:{_WORD})(?:{_TRIMMINGS}| \D*)$| (?:{_SUM}|average)$|^(?:{_SUM}) "
@@ -51,6 +52,11 @@ class _Label(NamedTuple):
     def statistics(self) -> list[Callable[[np.ndarray], Any]]:
         named = (words for words in _STATISTICS if re.search(rf"\b(?:{words})\b", self.text))
         return _STATISTICS.get(next(named, ""), [])
+
+    @property
+    def can_tie(self) -> bool:
+        """Whether its statistic is a value that any unit may have too."""
+        return self.statistics in ([np.min], [np.max], [np.median])
 
 
 class _Number(NamedTuple):
@@ -69,7 +75,7 @@ class _Number(NamedTuple):
 
 
 def summary_rows(grid: Grid) -> tuple[list[int], list[int]]:
-    """The positions of the summaries, and of last rows that have only the label of one."""
+    """The positions of the summaries, and of last rows that may be summaries too."""
     labels: dict[int, _Label] = {}
     for column, positions in grid.matching(_LABEL):
         texts = grid.columns[column].take(positions)
@@ -79,13 +85,12 @@ def summary_rows(grid: Grid) -> tuple[list[int], list[int]]:
         rows = _Rows(grid, labels)
         found = set(rows.subtotals())
         found |= set(rows.footer(found))
-    doubtful: list[int] = []
-    for position in range(len(grid.rows) - 1, 0, -1):
-        if position not in found:
-            if not rows.is_bare(position):
-                break
-            doubtful.insert(0, position)
-    return sorted(found), [each for each in doubtful if labels[each].is_just(f"{_SUM}|mean|average|median")]
+    last = next((position for position in range(len(grid.rows) - 1, 0, -1) if position not in found), 0)
+    is_doubtful = rows.is_bare(last) and labels[last].is_just(f"{_SUM}|mean|average|median")
+    # A few rows below the last of the summaries may be more of them, under labels that we do not know.
+    below = range(max(found, default=0) + 1, len(grid.rows))
+    stragglers = list(below) if found and len(below) < min(below.start - 1, _LEAST_ROWS + 1) else []
+    return sorted(found), [each for each in stragglers if has_number(grid.row(each))] or [last] * is_doubtful
 
 
 @dataclass(frozen=True)
@@ -114,29 +119,22 @@ class _Rows:
                 # A label that is a level in one row is one in all.
                 refuted.add(label)
                 continue
-            # Any unit can tie with the largest or the smallest, so those count only in company.
-            sizes[position] = 1 if label.statistics in ([np.min], [np.max], [np.median]) else size
+            sizes[position] = 1 if label.can_tie else size
             start, last = first, position
         sizes = {position: size for position, size in sizes.items() if self.labels[position] not in refuted}
         if max(sizes.values(), default=0) >= _LEAST_ROWS or sum(size > 1 for size in sizes.values()) > 1:
             yield from sizes
 
     def footer(self, found: set[int]) -> Iterator[int]:
-        """Near the end less evidence will do, and what follows a summary is one unless it looks like data."""
+        """Near the end less evidence will do, as long as nothing below looks like data."""
         end = len(self.grid.rows)
-        for position in range(max(end - _FOOTER_ROWS, 1), end):
+        for position in range(max(end - _FOOTER_ROWS, 2), end):
             if position not in found and not self.is_bare(position) and not self._is_odd(position):
                 continue
             above = np.delete(np.arange(position), [each for each in found if each < position])
-            shapes = {_shape(text) for text in self._first_cells(above[-ROWS_SEARCHED:])}
-            below = [_shape(text) not in shapes for text in self._first_cells(np.arange(position + 1, end))]
-            if all(below) and (position in found or self._ends_the_data(position, above)):
-                # Below a subtotal may come another group's rows, which are as full as any.
-                yield from (
-                    each
-                    for each in range(position, end)
-                    if each == position or each in self.labels or self._follows(each, above)
-                )
+            is_last = all(self._is_unlike(each, above) for each in range(position + 1, end))
+            if is_last and len(above) > 1 and (position in found or self._ends_the_data(position, above)):
+                yield from range(position, end)
                 return
 
     def is_bare(self, position: int) -> bool:
@@ -146,9 +144,11 @@ class _Rows:
             return False
         return label.is_just(rf"(?:{_WORD})(?: [^\W\d]+){{0,2}}") and self._starts_its_row(position)
 
-    def _follows(self, position: int, above: np.ndarray) -> bool:
-        is_named = len(set(names := self._first_cells(above[-ROWS_SEARCHED:]))) == len(names)
-        return is_named or self._has_holes(position, above)
+    def _is_unlike(self, position: int, above: np.ndarray) -> bool:
+        row = self.grid.row(position)
+        if position in self.labels or not has_number(row) or self._has_holes(position, above):
+            return True
+        return self._are_numbered(above) and not re.search(r"\d", re.sub(_B_LIFE, "", row[0]))
 
     def _ends_the_data(self, position: int, above: np.ndarray) -> bool:
         if not self.is_bare(position):
@@ -158,9 +158,10 @@ class _Rows:
         if self._has_holes(position, above) or self._is_set_off(position):
             return True
         cells = list(self._numbers(position, label, above))
-        if label.statistics in ([np.min], [np.max], [np.median]):
-            following = position + 1 in self.labels or len(cells) > 1 or label.statistics == [np.median]
-            return following and self._adds_up(position, label, above)
+        if label.can_tie:
+            # Many units share the time at which a test stopped, but seldom any other.
+            is_rare = any((each.others == each.value).sum() < 2 for cell in cells for each in cell)
+            return (is_rare or position + 1 in self.labels) and self._adds_up(position, label, above)
         for number in (number for readings in cells for number in readings):
             # A total may be out of date, but it still dwarfs any one row.
             largest, total = number.others.max(), number.others.sum()
@@ -176,9 +177,11 @@ class _Rows:
         return bool(cells) and all(any(each.is_any(label.statistics) for each in cell) for cell in cells)
 
     def _numbers(self, position: int, label: _Label, rows: np.ndarray) -> Iterator[list[_Number]]:
-        """For each number to the right of the label, its reading under each decimal mark."""
-        for column, text in enumerate(self.grid.row(position)):
-            if column <= label.column or not has_number([text]):
+        """Each number's reading under each decimal mark. One before the label may just count the rows."""
+        row = self.grid.row(position)
+        first = label.column + 1 if has_number(row[label.column + 1 :]) else 0
+        for column, text in enumerate(row):
+            if column < first or not has_number([text]):
                 continue
             readings = []
             for mark, values in self._values(column).items():
@@ -191,12 +194,14 @@ class _Rows:
 
     def _is_odd(self, position: int) -> bool:
         """Whether a row without a known label stands out from those above."""
-        first = self.grid.columns[0]
-        above = first[max(position - ROWS_SEARCHED, 0) : position]
-        is_numbered = pc.all(pc.match_substring_regex(above, r"\d"), skip_nulls=False).as_py()
-        text = first[position].as_py()
-        stands_out = not above.null_count if text is None else is_numbered and not re.search(r"\d", text)
-        return bool(stands_out) or self._is_set_off(position)
+        above, first = np.arange(max(position - ROWS_SEARCHED, 0), position), self.grid.columns[0]
+        if (text := first[position].as_py()) is None:
+            return not first.take(above).null_count
+        return self._is_set_off(position) or (not re.search(r"\d", text) and self._are_numbered(above))
+
+    def _are_numbered(self, rows: np.ndarray) -> bool:
+        names = self.grid.columns[0].take(rows[-ROWS_SEARCHED:]).fill_null("")
+        return bool(pc.all(pc.match_substring_regex(names, r"\d")).as_py())
 
     def _is_set_off(self, position: int) -> bool:
         """Whether it follows an empty row, in a file that is not full of them."""
@@ -209,9 +214,6 @@ class _Rows:
 
     def _starts_its_row(self, position: int) -> bool:
         return not any(self.grid.row(position)[: self.labels[position].column])
-
-    def _first_cells(self, rows: np.ndarray) -> list[str]:
-        return self.grid.columns[0].take(rows).fill_null("").to_pylist()
 
     def _values(self, column: int) -> dict[str, np.ndarray]:
         if column not in self._read:
@@ -226,8 +228,3 @@ class _Rows:
     @cached_property
     def _uses(self) -> Counter[_Label]:
         return Counter(self.labels.values())
-
-
-def _shape(name: str) -> str:
-    """The same for P7 and P12."""
-    return re.sub(r"\d+", "0", name)

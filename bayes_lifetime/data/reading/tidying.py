@@ -1,7 +1,7 @@
 """What people add to a table for other people: units, notes, summaries and ditto marks."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,25 +23,21 @@ _UNIT = re.compile(
 
 def tidied(grid: Grid, notes: list[str]) -> Grid:
     """The rows that are data, with ditto marks filled in. `notes` is told of every change."""
-    kinds = {
-        "units or a rule below the header": _units,
-        "a repeat of the header": _headers,
-        "a remark": _remarks,
-    }
-    for what, find in kinds.items():
-        grid = _without(grid, sorted(set(find(grid))), what, notes)
+    grid = _without(grid, _units(grid), "units or a rule below the header", notes)
+    grid = _without(grid, _headers(grid), "a repeat of the header", notes)
     grid = _with_dittos_filled(grid, notes)
     summaries, doubtful = summary_rows(grid)
     if doubtful:
         notes.append(
             f"{listing(_label(grid, i) for i in doubtful)} in {row_listing(grid.rows[doubtful])} was kept as "
-            "data, since its numbers do not sum up the rows above. If it is a summary, delete it."
+            "data, since it does not sum up the rows above. If it is a summary, delete it."
         )
-    return _without(grid, summaries, "a total or another summary of the data", notes)
+    grid = _without(grid, summaries, "a total or another summary of the data", notes)
+    return _without(grid, _remarks(grid), "a remark", notes)
 
 
-def _without(grid: Grid, positions: list[int], what: str, notes: list[str]) -> Grid:
-    if positions:
+def _without(grid: Grid, found: Iterable[int], what: str, notes: list[str]) -> Grid:
+    if positions := sorted(set(found)):
         labels = dict.fromkeys(_label(grid, position) for position in positions[:ROWS_SEARCHED])
         notes.append(f"Left out {row_listing(grid.rows[positions])}, {what}: {listing(labels)}.")
     return grid.without(positions)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_lifetime.data.labels import typed_labels
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.data.table import Table, as_table
 from bayes_lifetime.errors import DataError, listing, unknown
@@ -20,12 +21,14 @@ class Covariates:
 
     Attributes:
         optional: Columns that `at` may leave out or blank, such as the group.
+        strata: Columns whose values must occur together in the data.
     """
 
     data: Lifetimes
     names: Sequence[str]
     categorical: Collection[str]
     optional: Collection[str] = ()
+    strata: Sequence[str] = ()
 
     @cached_property
     def typical(self) -> dict[str, Any]:
@@ -40,7 +43,25 @@ class Covariates:
                     pd.Series(self.data.count).groupby(column.reset_index(drop=True), observed=True).sum()
                 )
                 unit[name] = totals.idxmax()
-        return unit
+        return unit | self._stratum({}, unit)
+
+    def _stratum(self, stated: Mapping[str, Any], typical: Mapping[str, Any]) -> dict[str, Any]:
+        """The other strata's typical levels, or if no such stratum exists, the commonest that does."""
+        if len(self.strata) < 2:
+            return {}
+        strata = self._strata_by_size
+        for name, value in stated.items():
+            strata = strata[strata[name] == as_known_levels(pd.Series([value]), self._levels[name])[0]]
+        others = [name for name in self.strata if name not in stated]
+        usual = {name: typical[name] for name in others}
+        options = strata[others].to_dict("records")
+        return usual if usual in options or not options else options[0]
+
+    @cached_property
+    def _strata_by_size(self) -> pd.DataFrame:
+        frame = self.data._table.frame[list(dict.fromkeys(self.strata))].reset_index(drop=True)
+        sizes = pd.Series(self.data.count).groupby([frame[name] for name in frame], observed=True).sum()
+        return sizes.sort_values(ascending=False, kind="stable").index.to_frame(index=False)
 
     @cached_property
     def few_groups(self) -> dict[str, list[Any]] | None:
@@ -98,6 +119,8 @@ class Covariates:
     def _values(self, name: str, table: Table, given: str) -> Any:
         """One column of `at`, spelled and typed as in the data."""
         column, kind = table.frame[given], self.data._table.frame[name].dtype.kind
+        if kind in "OU" and column.dtype.kind in "fiu" and given in table.as_typed:
+            column = typed_labels(table, given)
         if name in self._levels:
             column = as_known_levels(column, self._levels[name])
         if name in self.optional:
@@ -124,10 +147,17 @@ class Covariates:
             values[column] = list(value) if pd.api.types.is_list_like(value) else [value]
             if any(map(pd.api.types.is_list_like, values[column])):
                 raise DataError(f"In at=, {column!r} takes one value or a flat list of them.")
+        stated = [name for name in self.strata if name in values]
         values = {name: [value] for name, value in self.typical.items()} | values
         lengths = {len(column) for column in values.values()} - {1}
         if len(lengths) > 1:
             raise DataError("The lists in at= must be equally long, one value for each unit to predict.")
         rows = lengths.pop() if lengths else 1
         columns = {name: column * rows if len(column) == 1 else column for name, column in values.items()}
+        if 0 < len(stated) < len(set(self.strata)):
+            asked = list(zip(*(columns[name] for name in stated)))
+            found = {row: self._stratum(dict(zip(stated, row)), self.typical) for row in set(asked)}
+            columns |= {
+                name: [found[row][name] for row in asked] for name in self.strata if name not in stated
+            }
         return Table(pd.DataFrame(columns, index=pd.RangeIndex(rows)))

@@ -1,29 +1,33 @@
 """Formulas: from a table of covariates to a design matrix, the same way for new rows as for the data."""
 
 import ast
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec
-from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.errors import DataMismatchWarning
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.data.table import Table
-from bayes_lifetime.errors import DataError, ModelError, listing
+from bayes_lifetime.errors import DataError, FitWarning, ModelError, listing
 from bayes_lifetime.predictors.design_size import MOST_CELLS, check_size, checked_width
 from bayes_lifetime.predictors.formula import BASES, columns_named, expressions, parse
-from bayes_lifetime.predictors.formula_inputs import formula_inputs, like_training
-from bayes_lifetime.predictors.stress_terms import eyring_offset, formula_context
+from bayes_lifetime.predictors.formula_inputs import formula_inputs, like_training, yes_no_columns
+from bayes_lifetime.predictors.functions import eyring_offset
+from bayes_lifetime.predictors.program import BeyondKnotsError, Program
+from bayes_lifetime.predictors.slips import idle_arithmetic, refuse_slips
+from bayes_lifetime.predictors.strata import absorbed_terms
 from bayes_lifetime.spelling import as_known_levels
 
 INTERCEPT = "Intercept"
 _MOST_REPEATED_ROWS = 2_000_000
+# Kept with a design's centres and knots, if it rests on counting truths or on margins absorbed by strata.
+# A saved fit without it was made with neither, and is read as it was made.
+_REVISED = "revised terms"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,8 @@ class Design:
     # The column behind each name in the formula, and the training rows under those names.
     _named: Mapping[str, str] = field(default_factory=dict)
     _inputs: Any = None
+    _program: Any = None
+    _kept: Any = field(default_factory=lambda: slice(None))  # of the columns that `_spec` makes
 
     def evaluate(self, frame: pd.DataFrame) -> Floats:
         """The design matrix of new rows."""
@@ -61,24 +67,23 @@ class Design:
             )
         inputs = self._new_inputs(frame)
         try:
-            matrix = _materialise(self._spec, inputs, self.formula, DataError)
+            matrix = self._rows(inputs, DataError)
         except DataMismatchWarning:
             raise DataError(self._unseen_level(inputs)) from None
-        except DataError as error:
-            if "extend beyond" not in str(error):
-                raise
+        except BeyondKnotsError:
             raise DataError(self._outside_knots(inputs)) from None
-        return _finite(np.asarray(matrix, dtype=float), self.names, Table(frame))
+        return _finite(matrix, self.names, Table(frame))
 
     def eyring_offset(self, frame: pd.DataFrame) -> Floats | None:
         """What an `eyring(...)` term adds to log life without a coefficient; None without one."""
-        terms = [term for term in self.terms if term.startswith("eyring(") and ":" not in term]
-        if not terms:
+        terms = [t for t in parse(self.formula) if len(t.factors) == 1 and str(t).startswith("eyring(")]
+        if not terms or self._program is None:
             return None
-        spec = ModelSpec.from_spec("0 + " + " + ".join(terms), output="numpy", na_action="ignore")
-        inputs = self._new_inputs(frame)
-        offsets = spec.get_model_matrix(inputs, context=formula_context(inputs) | {"eyring": eyring_offset})
-        return np.asarray(offsets).sum(axis=1)
+        spec, inputs = self._program.spec(terms, {}), self._new_inputs(frame)
+        return np.asarray(self._program.matrix(spec, inputs, DataError, eyring=eyring_offset)).sum(axis=1)
+
+    def _rows(self, inputs: pd.DataFrame, error_type: type[Exception]) -> Floats:
+        return np.asarray(self._program.matrix(self._spec, inputs, error_type), dtype=float)[:, self._kept]
 
     def _new_inputs(self, frame: pd.DataFrame) -> pd.DataFrame:
         columns = {}
@@ -105,16 +110,15 @@ class Design:
         tolerance = 1e-8 * np.abs(self.matrix[:1000]).max(axis=0)
         differs = np.zeros(len(self.names), dtype=bool)
         for row in (0, len(self.matrix) - 1):
-            alone = np.asarray(
-                _materialise(self._spec, self._inputs.iloc[[row]], self.formula, ModelError), float
-            )
+            alone = self._rows(self._inputs.iloc[[row]], ModelError)
             differs |= ~np.isclose(alone[0], self.matrix[row], rtol=1e-8, atol=tolerance)
         return [name for name, wrong in zip(self.names, differs) if wrong]
 
     def _unseen_level(self, inputs: pd.DataFrame) -> str:
         problems = []
         for expression in expressions(self.formula):
-            levels = self._spec.encoder_state.get(expression.text, (None, {}))[1].get("categories")
+            code = self._program.code.get(expression.text, expression.text)
+            levels = self._spec.encoder_state.get(code, (None, {}))[1].get("categories")
             for name in (name for name in expression.names() if levels is not None and name in inputs):
                 unseen = inputs[name][~inputs[name].isin(self._inputs[name].unique())].unique()
                 if len(unseen):
@@ -142,7 +146,29 @@ class Design:
 
 def formula_variables(formula: str, data: Lifetimes) -> tuple[str, ...]:
     """The data columns that a formula reads."""
+    parse(formula)
+    refuse_slips(formula)
     return tuple(dict.fromkeys(columns_named(formula, data._table).values()))
+
+
+def model_rows(data: Lifetimes, formulas: Sequence[str], groups: Iterable[str | None]) -> Lifetimes:
+    """The data as a model reads them: rows that are complete, and labels that are not taken for numbers.
+
+    Args:
+        groups: The columns that the model reads as categories outside its formulas, such as strata.
+    """
+    categories = [name for name in groups if name is not None]
+    variables = [*(name for formula in formulas for name in formula_variables(formula, data)), *categories]
+    numbers = set()
+    for formula in formulas if data._table.as_typed else ():
+        named = columns_named(formula, data._table)
+        for expression in expressions(formula):
+            wrapped = [expression.name(call.args[0]) for call in expression.calls({"C"}) if call.args]
+            categories += [named[name] for name in wrapped if name in named]
+            numbers |= {named[name] for name in expression.names() if name in named and name not in wrapped}
+    data = data._with_labels(name for name in categories if name not in numbers)
+    data = data._told([note for formula in formulas for note in idle_arithmetic(formula)], FitWarning)
+    return complete_rows(data, variables)
 
 
 def complete_rows(data: Lifetimes, variables: Sequence[str]) -> Lifetimes:
@@ -155,11 +181,10 @@ def complete_rows(data: Lifetimes, variables: Sequence[str]) -> Lifetimes:
     return data._leave_out(rows, f"with a missing value of {listing(lacking)}")
 
 
-def build_design(formula: str, data: Lifetimes) -> Design:
-    """Bind a formula to data whose rows are complete."""
+def build_design(formula: str, data: Lifetimes, strata: Sequence[str] = ()) -> Design:
+    """Bind a formula to data whose rows are complete. `strata` are the columns that split a Cox baseline."""
     parsed, table = parse(formula), data._table
-    named = columns_named(formula, table)
-    variables = tuple(dict.fromkeys(named.values()))
+    variables, named = formula_variables(formula, data), columns_named(formula, table)
     names = tuple(INTERCEPT if str(term) == "1" else term.factors[0].expr for term in parsed)
     if INTERCEPT in named:
         raise ModelError(
@@ -172,37 +197,54 @@ def build_design(formula: str, data: Lifetimes) -> Design:
         plain = _plain_matrix(table, names, named)
         return Design(formula, names, variables, frozenset(), terms, plain, None, named)
 
-    frame = formula_inputs(formula, named, table)
-    most_rows = min(_MOST_REPEATED_ROWS, MOST_CELLS / 10 / checked_width(formula, frame, table))
     learnt = data._learnt.get(formula, {})
-    spec = ModelSpec(formula=parsed, output="numpy", na_action="ignore", transform_state=dict(learnt))
-    try:
-        matrix = _materialise(spec, frame, formula, ModelError)
-    except DataMismatchWarning:
-        raise ModelError(
-            f"The levels= in the formula {formula!r} leave out some in the data. List all."
-        ) from None
-    if not learnt and any(matrix.model_spec.transform_state.values()) and (data.count != 1).any():
-        # Centres and knots must be those of the repeated rows.
-        repeats = np.ceil(data.count * min(1, most_rows / data.count.sum())).astype(int)
-        repeated = frame.loc[frame.index.repeat(repeats)].reset_index(drop=True)
-        spec = ModelSpec(formula=parsed, output="numpy", na_action="ignore")
-        matrix = _materialise(
-            _materialise(spec, repeated, formula, ModelError).model_spec, frame, formula, ModelError
-        )
+    as_saved = formula in data._learnt and _REVISED not in learnt
+    yeses = {} if as_saved else yes_no_columns(formula, named, table)
+    frame = formula_inputs(formula, named, table, yeses)
+    program = Program.of(formula, frame, yeses, as_saved)
+    absorbed = [] if as_saved else absorbed_terms(formula, named, table.frame, strata)
+    matrix = _learn(program, dict.fromkeys([*absorbed, *parsed]), frame, data, learnt)
     spec = matrix.model_spec
+    if absorbed or program.counts_truths:
+        spec.transform_state[_REVISED] = {}
     categorical = frozenset(
         named[name]
         for expression in expressions(formula)
-        if expression.text in spec.encoder_state
-        and spec.encoder_state[expression.text][0].value == "categorical"
+        if (state := spec.encoder_state.get(program.code.get(expression.text, expression.text)))
+        and state[0].value == "categorical"
         for name in expression.names()
         if name in named
     )
-    names = tuple(spec.column_names)
-    terms = {INTERCEPT if str(t) == "1" else str(t): list(where) for t, where in spec.term_indices.items()}
-    values = _finite(np.asarray(matrix, dtype=float), names, table)
-    return Design(formula, names, variables, categorical, terms, values, spec, named, frame)
+    gone = set(program.spec(absorbed, {}).formula)
+    kept: list[int] = []
+    terms = {}
+    for term, where in ((term, where) for term, where in spec.term_indices.items() if term not in gone):
+        label = INTERCEPT if str(term) == "1" else program.as_written(str(term))
+        terms[label] = list(range(len(kept), len(kept) + len(where)))
+        kept += where
+    names = tuple(program.as_written(spec.column_names[position]) for position in kept)
+    columns = kept if gone else slice(None)
+    values = _finite(np.asarray(matrix, dtype=float)[:, columns], names, table)
+    return Design(formula, names, variables, categorical, terms, values, spec, named, frame, program, columns)
+
+
+def _learn(program: Program, terms: Iterable[Any], frame: pd.DataFrame, data: Lifetimes, learnt: Any) -> Any:
+    """The model matrix of the training rows, whose spec holds the levels, centres and knots."""
+    most_rows = min(_MOST_REPEATED_ROWS, MOST_CELLS / 10 / checked_width(program, frame, data._table))
+    try:
+        matrix = program.matrix(program.spec(terms, learnt), frame, ModelError)
+    except DataMismatchWarning:
+        raise ModelError(
+            f"The levels= in the formula {program.formula!r} leave out some in the data. List all."
+        ) from None
+    if learnt or not any(matrix.model_spec.transform_state.values()) or (data.count == 1).all():
+        return matrix
+    # Centres and knots must be those of the repeated rows.
+    repeats = np.ceil(data.count * min(1, most_rows / data.count.sum())).astype(int)
+    repeated = frame.loc[frame.index.repeat(repeats)].reset_index(drop=True)
+    return program.matrix(
+        program.matrix(program.spec(terms, {}), repeated, ModelError).model_spec, frame, ModelError
+    )
 
 
 def _is_plain(term: Any, frame: pd.DataFrame, named: Mapping[str, str]) -> bool:
@@ -218,17 +260,6 @@ def _plain_matrix(table: Table, names: Sequence[str], named: Mapping[str, str]) 
     for position, name in enumerate(names):
         matrix[:, position] = 1.0 if name == INTERCEPT else table.numbers(named[name])
     return _finite(matrix, names, table)
-
-
-def _materialise(spec: Any, frame: pd.DataFrame, formula: str, error_type: type[Exception]) -> Any:
-    try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)
-            return spec.get_model_matrix(frame, context=formula_context(frame))
-    except (FormulaicError, TypeError, ValueError, LookupError, AttributeError) as error:
-        if isinstance(error.__cause__, DataError):
-            raise error.__cause__ from None
-        raise error_type(f"Cannot evaluate the formula {formula!r}: {error}") from None
 
 
 def _finite(matrix: Floats, names: Sequence[str], table: Table) -> Floats:

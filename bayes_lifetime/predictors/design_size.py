@@ -2,26 +2,26 @@
 
 import ast
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS
-from formulaic.utils.layered_mapping import LayeredMapping
-from formulaic.utils.stateful_transforms import stateful_eval
 
 from bayes_lifetime.data.table import Table
 from bayes_lifetime.errors import ModelError, listing
 from bayes_lifetime.predictors.formula import BASES, Expression, expressions, parse
-from bayes_lifetime.predictors.stress_terms import formula_context
+from bayes_lifetime.predictors.program import Program
+from bayes_lifetime.spelling import distinct_values
 
 MOST_COLUMNS = 2_000
 MOST_CELLS = 250_000_000
 
 
-def checked_width(formula: str, inputs: pd.DataFrame, table: Table) -> int:
+def checked_width(program: Program, inputs: pd.DataFrame, table: Table) -> int:
     """A bound on the number of columns. Refuses a design that is too large, or an unusable category."""
-    widths = {expression.text: _width(expression, inputs, table) for expression in expressions(formula)}
+    formula = program.formula
+    widths = {
+        expression.text: _width(expression, program, inputs, table) for expression in expressions(formula)
+    }
     terms = {str(term): math.prod(widths.get(f.expr, 1) for f in term.factors) for term in parse(formula)}
     check_size(len(inputs), terms)
     return sum(terms.values())
@@ -38,17 +38,18 @@ def check_size(rows: int, terms: dict[str, int]) -> None:
         )
 
 
-def _width(expression: Expression, inputs: pd.DataFrame, table: Table) -> int:
+def _width(expression: Expression, program: Program, inputs: pd.DataFrame, table: Table) -> int:
     if bases := expression.calls({*BASES, "hashed"}):
         return math.prod(map(_basis_width, bases))
-    name = expression.name(expression.tree)
-    values = inputs[name] if name in inputs else _values(expression, inputs)
+    values = program.values(expression, inputs)
+    if not isinstance(values, pd.Series | pd.DataFrame | pd.Categorical | np.ndarray):
+        return 1
     is_category = bool(expression.calls({"C"})) or (
         isinstance(values, pd.Series) and values.dtype.kind == "O"
     )
     if not is_category or np.shape(values) != (len(inputs),):
         return math.prod(np.shape(values)[1:])
-    codes, levels = pd.factorize(pd.Series(values))
+    codes, levels = distinct_values(pd.Series(values, name=expression.text))
     table.refuse(codes < 0, f"{expression.text} has no value", "Correct the values or change the formula.")
     if len(levels) == 1:
         raise ModelError(
@@ -70,13 +71,3 @@ def _basis_width(call: ast.Call) -> int:
         elif isinstance(size, ast.List | ast.Tuple):
             widths.append(len(size.elts) + 3)
     return max(widths)
-
-
-def _values(expression: Expression, inputs: pd.DataFrame) -> Any:
-    names = LayeredMapping(dict(inputs.items()), formula_context(inputs), TRANSFORMS)
-    try:
-        with np.errstate(all="ignore"):
-            values = stateful_eval(expression.text, names, None, None, None)
-    except Exception:  # Building the matrix meets the same error, and reports it.
-        return 0
-    return getattr(values, "__wrapped__", values)

@@ -2,24 +2,44 @@
 
 import ast
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from bayes_lifetime.data.table import Table, parse_numbers
-from bayes_lifetime.errors import DataError, not_numbers
+from bayes_lifetime.errors import DataError, listing, not_numbers
 from bayes_lifetime.predictors.formula import BASES, Expression, called, expressions
+from bayes_lifetime.spelling import distinct_values, fold
 
 _MOST_CODES = 20
+_TRUTHS = {"yes": True, "y": True, "true": True, "no": False, "n": False, "false": False}
 _NEARLY_A_NUMBER = re.compile(r"\s*[-+]?\d[\d.]*(,[\d.,]+|[\d,]*\s*%)\s*")
-_NUMERIC_FUNCTIONS = BASES | {
+NUMERIC_FUNCTIONS = BASES | {
     *("log", "log10", "log2", "exp", "exp10", "sqrt", "power"),
     *("center", "scale", "standardize", "arrhenius", "eyring"),
 }
 
 
-def formula_inputs(formula: str, named: Mapping[str, str], table: Table) -> pd.DataFrame:
+def yes_no_columns(formula: str, named: Mapping[str, str], table: Table) -> dict[str, list[str]]:
+    """The columns of the words yes and no that are computed with, and the spellings of yes in each."""
+    found = {}
+    for expression in (each for each in expressions(formula) if not each.calls({"C"})):
+        operations = (node for node in ast.walk(expression.tree) if isinstance(node, ast.BinOp))
+        for sides in ((node.left, node.right) for node in operations):
+            if any(isinstance(side, ast.Constant) and isinstance(side.value, str) for side in sides):
+                continue
+            for name in filter(named.__contains__, map(expression.name, sides)):
+                column = table.frame[named[str(name)]]
+                levels = distinct_values(column)[1] if column.dtype.kind in "OU" else ()
+                if 0 < len(levels) <= _MOST_CODES and all(fold(level) in _TRUTHS for level in levels):
+                    found[str(name)] = [str(level) for level in levels if _TRUTHS[fold(level)]]
+    return found
+
+
+def formula_inputs(
+    formula: str, named: Mapping[str, str], table: Table, yes_no: Container[str]
+) -> pd.DataFrame:
     """The training rows, under the names that the formula uses."""
     as_levels: set[str] = set()
     for expression in expressions(formula):
@@ -34,7 +54,7 @@ def formula_inputs(formula: str, named: Mapping[str, str], table: Table) -> pd.D
                     f"Column {named[name]!r} holds dates or durations, which a formula cannot use as they "
                     f"are. Make a number of them, as in {example}, or categories, with C({name})."
                 )
-            if kind in "OUSc" and name in computed:
+            if kind in "OUSc" and name in computed and name not in yes_no:
                 table.numbers(named[name])
                 raise DataError(
                     f"{expression.text} needs numbers, but column {named[name]!r} is text. Convert it."
@@ -64,7 +84,7 @@ def _in_arithmetic(expression: Expression, node: ast.AST, inside: bool) -> Itera
     elif isinstance(node, ast.BinOp):
         inside = inside or not isinstance(node.op, ast.Add)
     elif isinstance(node, ast.Call):
-        inside = inside or called(node).removeprefix("np.") in _NUMERIC_FUNCTIONS
+        inside = inside or called(node).removeprefix("np.") in NUMERIC_FUNCTIONS
     for child in ast.iter_child_nodes(node):
         yield from _in_arithmetic(expression, child, inside)
 
@@ -124,5 +144,8 @@ def like_training(values: pd.Series, training: pd.Series) -> pd.Series:
         return values.astype(training.dtype)
     except DataError:
         raise
-    except (TypeError, ValueError) as error:
-        raise DataError(f"Cannot read {values.name!r} as in the data: {error}.") from None
+    except (TypeError, ValueError):
+        kind = {"b": "true or false", "M": "dates", "m": "durations"}.get(training.dtype.kind, "of one kind")
+        raise DataError(
+            f"The values of {values.name!r} must be {kind}, as in the data; got {listing(values.unique())}."
+        ) from None

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from typing import NoReturn
 
 from bayes_lifetime.errors import ModelError
-from bayes_lifetime.predictors.formula import BASES, Expression, called, expressions, parse
+from bayes_lifetime.predictors.formula import BASES, Expression, called, depth, expressions, parse, written
 from bayes_lifetime.spelling import matching_names
 
 _MOST_CHARACTERS = 20_000
@@ -58,11 +58,7 @@ def check_keepable(formula: str, columns: Iterable[str]) -> None:
         )
     names = [str(name) for name in columns]
     for expression in expressions(formula):
-        # Counted, since Python's own limit depends on what has been imported.
-        level: list[ast.AST] = [expression.tree]
-        for _ in range(_MOST_NESTING):
-            level = [child for node in level for child in ast.iter_child_nodes(node)]
-        if level:
+        if depth(expression.tree) >= _MOST_NESTING:
             raise ModelError("A formula that is nested so deeply cannot be kept in a file.")
         _Grammar(expression, names).factor()
 
@@ -115,7 +111,7 @@ class _Grammar:
         if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub | ast.UAdd):
             node = node.operand
         if not isinstance(node, ast.Constant) or not isinstance(node.value, int | float | str | None):
-            self.refuse(f"{ast.unparse(node)[:80]} is not a plain number or text")
+            self.refuse(f"{written(node)[:80]} is not a plain number or text")
         # Formulaic pastes the text of some calls into code of its own, without escaping it fully.
         if isinstance(node.value, str) and (set(node.value) & set("\"'`\\") or not node.value.isprintable()):
             self.refuse("text has a quotation mark, a backslash or a control character")
@@ -158,9 +154,7 @@ class _Grammar:
             return 1
         if isinstance(node, ast.Call):
             return self._call(node)
-        self.refuse(
-            f"{ast.unparse(node)[:80]} is not arithmetic, a comparison, a column or an allowed transform"
-        )
+        self.refuse(f"{written(node)[:80]} is not arithmetic, a comparison, a column or an allowed transform")
 
     def _power(self, base: ast.expr, bound: float, exponent: float) -> float:
         # Arithmetic with a column gives machine numbers, which cannot grow.

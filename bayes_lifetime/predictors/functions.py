@@ -1,8 +1,10 @@
-"""The functions that formulas gain for accelerated tests."""
+"""The functions that formulas gain, and those of formulaic's that are replaced."""
 
 from typing import Any
 
 import numpy as np
+from formulaic import FactorValues
+from formulaic.transforms import TRANSFORMS, stateful_transform
 
 from bayes_lifetime.errors import DataError
 
@@ -33,18 +35,26 @@ def eyring_offset(celsius: Any) -> Any:
 
 
 def _exp10(values: Any) -> Any:
+    """Formulaic's own is x**10."""
     return np.power(10.0, values)
 
 
-def formula_context(inputs: Any) -> dict[str, Any]:
-    """What formulas can call besides formulaic's own transforms.
+def _summing_to_one(name: str) -> Any:
+    """A cubic spline that declares that its columns add up to 1, so that one goes beside an Intercept."""
 
-    Two of those are replaced: its exp10(x) is x**10, and its Q fails inside center() and the like.
-    """
-    return {
-        "arrhenius": arrhenius,
-        "eyring": eyring,
-        "sqrt": np.sqrt,
-        "exp10": _exp10,
-        "Q": inputs.__getitem__,
-    }
+    @stateful_transform
+    def spline(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
+        basis = TRANSFORMS[name](x, *arguments, _state=_state, **options)
+        is_whole = _state["constraints"] is None and options.get("extrapolation") != "zero"
+        return FactorValues(basis, spans_intercept=True, drop_field=1) if is_whole else basis
+
+    return spline
+
+
+FUNCTIONS: dict[str, Any] = {
+    "arrhenius": arrhenius,
+    "eyring": eyring,
+    "sqrt": np.sqrt,
+    "exp10": _exp10,
+    **{name: _summing_to_one(name) for name in ("cr", "cs", "cc")},
+}

@@ -56,6 +56,7 @@ def as_lifetimes(data: Lifetimes, replicator: Replicator, drawn: Replicates) -> 
         if "event" in columns or not new.is_exact.all():
             cells[column("event", "failed")] = _events(data, rows, new.is_exact)
     else:
+        columns.pop("event", None)  # a blank upper marks the new survivors
         for key, ages in (("lower", new.lower), ("upper", new.upper)):
             cells[columns[key]] = np.where(np.isfinite(ages), ages, np.nan)
     if has_counts:

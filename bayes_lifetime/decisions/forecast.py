@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_lifetime.arguments import Floats, as_numbers, check_level, check_seed
+from bayes_lifetime.arguments import Floats, check_level, check_seed
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.decisions.fleet import (
     NONE_RUNNING,
@@ -49,7 +49,7 @@ def forecast(
         `horizon, expected, lower, upper`. Its `attrs` hold the number of running `units`, the `seed`,
         the `level` and any `notes`.
     """
-    fit, spans = check_fit(fit, "forecast"), _check_horizons("horizons", horizons)
+    fit, spans = check_fit(fit, "forecast"), _check_horizons(fit, "horizons", horizons)
     level, seed, running = check_level(level), check_seed(seed), running_units(fit, fleet)
     distinct, places = np.unique(spans, return_inverse=True)
     results, total = np.zeros((len(distinct), 3)), int(running.count.sum())
@@ -81,7 +81,7 @@ def rank_by_risk(
         On the fleet's index: any `unit` column, the covariates, `age`, `count`, then the `probability`
         that one such unit fails, averaged over the parameters, with its `lower` and `upper` limits.
     """
-    fit, spans = check_fit(fit, "rank_by_risk"), _check_horizons("horizon", horizon)
+    fit, spans = check_fit(fit, "rank_by_risk"), _check_horizons(fit, "horizon", horizon)
     if len(spans) > 1:
         raise ModelError("rank_by_risk() takes one horizon, since the order can change with it.")
     running = running_units(fit, fleet)
@@ -103,8 +103,8 @@ def rank_by_risk(
     return table
 
 
-def _check_horizons(name: str, horizons: ArrayLike) -> Floats:
-    spans = as_numbers(name, horizons)
+def _check_horizons(fit: Fit, name: str, horizons: ArrayLike) -> Floats:
+    spans = fit.model.data._ages(name, horizons)
     if (spans < 0).any():
         raise ModelError(f"A horizon is a length of time from now, so not negative; got {spans.min():g}.")
     return spans

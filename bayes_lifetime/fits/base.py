@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_lifetime.arguments import Floats, as_fractions, as_numbers, check_choice, check_level
+from bayes_lifetime.arguments import Floats, as_fractions, check_answer_size, check_choice, check_level
 from bayes_lifetime.errors import FitWarning, ModelError, free_label, warn
 from bayes_lifetime.predictors.covariates import Covariates
 from bayes_lifetime.printing import Block, Printable
@@ -141,6 +141,7 @@ class Fit(Printable, ABC):
         `interval` is as in `summary`.
         """
         fractions, question = as_fractions(p), self._question(at, given, level)
+        check_answer_size(len(question.at), len(fractions))
         return question.answer(self._quantile(fractions, question, self._interval(interval)), "p", fractions)
 
     def mean(self, at: Any = None, *, given: Any = None, level: float = 0.95) -> pd.DataFrame:
@@ -189,12 +190,13 @@ class Fit(Printable, ABC):
         return interval
 
     def _ask_curve(self, kind: str, times: ArrayLike, at: Any, given: Any, level: float) -> pd.DataFrame:
-        ages, question = as_numbers("times", times), self._question(at, given, level)
+        ages, question = self.model.data._ages("times", times), self._question(at, given, level)
+        check_answer_size(len(question.at), len(ages))
         return question.answer(self._curve(kind, ages, question), "time", ages)
 
     def _question(self, at: Any, given: Any, level: float) -> Question:
         frame = self._covariates.frame(at)
-        ages = np.array([-np.inf]) if given is None else as_numbers("given", given)
+        ages = np.array([-np.inf]) if given is None else self.model.data._ages("given", given)
         if len(ages) not in (1, len(frame)) or (ages == np.inf).any():
             raise ModelError("given= is one finite age, or one for each row of at=.")
         question = Question(frame, np.broadcast_to(ages, len(frame)), check_level(level))

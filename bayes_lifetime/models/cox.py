@@ -16,7 +16,7 @@ from bayes_lifetime.likelihood.piecewise import PiecewiseRegression
 from bayes_lifetime.models.base import BaseModel, check_values
 from bayes_lifetime.models.cox_partial import fit_partial_likelihood, partial_log_likelihood
 from bayes_lifetime.predictors.covariates import Covariates
-from bayes_lifetime.predictors.design import INTERCEPT, build_design, complete_rows, formula_variables
+from bayes_lifetime.predictors.design import INTERCEPT, build_design, formula_variables, model_rows
 
 
 class Cox(BaseModel):
@@ -46,7 +46,7 @@ class Cox(BaseModel):
         priors: Any = None,
     ) -> None:
         check_choice("ties", ties, TIES)
-        data = check_lifetimes(data)._on_positive_times("The Cox model")
+        data = check_lifetimes(data)._from_time_zero("The Cox model")
         listed = [] if strata is None else [strata] if isinstance(strata, str) else list(strata)
         self.formula, self.ties, self.strata = (
             formula,
@@ -58,9 +58,11 @@ class Cox(BaseModel):
         self._strata = tuple(data._table.resolve(name) for name in listed)
         variables = (*formula_variables(formula, data), *self._strata)
         optional = () if self.group is None or self.group in variables else (self.group,)
-        self.data = complete_rows(data, (*variables, *optional))
+        self.data = model_rows(data, [formula], (*self._strata, self.group))
         # Column 0 is always the Intercept, which the baseline absorbs; `_coefficients` names the rest.
-        self._design = build_design(f"{formula.strip().removeprefix('~').strip() or '1'} + 1", self.data)
+        self._design = build_design(
+            f"{formula.strip().removeprefix('~').strip() or '1'} + 1", self.data, self._strata
+        )
         if self._design.eyring_offset(self.data._table.frame.iloc[:1]) is not None:
             raise ModelError(
                 "eyring() fixes a power of temperature, which Cox cannot. Use arrhenius(), or bl.Model."
@@ -68,12 +70,13 @@ class Cox(BaseModel):
         self._coefficients = tuple(name for name in self._design.names if name != INTERCEPT)
         categorical = {*self._design.categorical, *self._strata, *optional}
         self._covariates = Covariates(
-            self.data, tuple(dict.fromkeys((*variables, *optional))), categorical, optional
+            self.data, tuple(dict.fromkeys((*variables, *optional))), categorical, optional, self._strata
         )
         self._set_priors(priors)
 
     @cached_property
     def _structure(self) -> PiecewiseRegression:
+        self.data._on_positive_times("The Bayesian Cox model", "mle() takes a failure at 0.")
         return PiecewiseRegression(
             self.data, self._design, self._covariates, self._strata, self._cuts, self.group
         )

@@ -12,7 +12,7 @@ from bayes_lifetime.inference.problem import Problem
 from bayes_lifetime.likelihood.regression import Regression
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.models.cautions import no_failures
-from bayes_lifetime.predictors.design import build_design, complete_rows, formula_variables
+from bayes_lifetime.predictors.design import build_design, model_rows
 
 
 class Model(BaseModel):
@@ -64,8 +64,7 @@ class Model(BaseModel):
         )
         self.group = None if group is None else data._table.resolve(group)
         formulas = [formula] if dispersion is None else [formula, dispersion]
-        variables = [name for each in formulas for name in formula_variables(each, data)]
-        self.data = complete_rows(data, variables if self.group is None else [*variables, self.group])
+        self.data = model_rows(data, formulas, [self.group])
         design, spread = (
             build_design(formula, self.data),
             None if dispersion is None else build_design(dispersion, self.data),

@@ -1,5 +1,6 @@
 """Writing a file in one step, so that it is never half written."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
@@ -43,5 +44,11 @@ def write_bytes(path: Any, content: bytes) -> Path:
             file.write(content)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise DataError(f"Cannot write the file {str(target)!r}: {reason}. Check the path.") from None
+        is_full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = (
+            f"It needs room for {len(content):,} bytes; any older file is as it was"
+            if is_full
+            else "Check the path"
+        )
+        raise DataError(f"Cannot write the file {str(target)!r}: {reason}. {remedy}.") from None
     return target

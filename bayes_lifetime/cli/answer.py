@@ -11,6 +11,7 @@ import pandas as pd
 import typer
 
 from bayes_lifetime.cli.wording import with_flags
+from bayes_lifetime.models.many import GroupFits
 from bayes_lifetime.printing import Block, as_text, printable
 from bayes_lifetime.reporting.page import Section
 from bayes_lifetime.reporting.report import FitReport
@@ -28,6 +29,7 @@ class Answer:
         text: Printed as it is, in place of the blocks.
         failure: Why the command counts as a failed fit, although it has something to show.
         report: For `--report` and `--save`, if the answer is about fits of one model.
+        kept: For `--save`, if that is not the report's last fit.
         sections: For `--report`: what it adds to that report, or the whole page under `title`.
         seed: The one that was used.
     """
@@ -39,6 +41,7 @@ class Answer:
     text: str | None = None
     failure: str | None = None
     report: FitReport | None = None
+    kept: GroupFits | None = None
     sections: list[Section] = field(default_factory=list)
     title: str = ""
     seed: int | None = None

@@ -1,6 +1,7 @@
 """`fit --by`: one fit for each part number."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Annotated, Any
 
 import pandas as pd
@@ -15,6 +16,7 @@ from bayes_lifetime.errors import LifetimeError, ModelError, free_label, listing
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.models.many import GroupFits
 from bayes_lifetime.printing import Block, method_name
+from bayes_lifetime.reporting.report import USUAL_FRACTIONS
 from bayes_lifetime.reporting.tables import stacked
 
 _PANEL = "One fit for each group"
@@ -45,26 +47,40 @@ def fit_by_group(
     if routes == ["map"]:
         raise ModelError("--by takes --method mle, posterior or both; not map.")
     questions.check_against(model)
-    answer, seed = Answer(model._blocks()), check_seed(how.seed)
-    everything: dict[str, dict[str, pd.DataFrame]] = {}
-    fitted = 0
+    seed, results = check_seed(how.seed), {}
     for route in routes:
         method = "mle" if route == "mle" else how.sampler(sampling, "importance")
         draws: dict[str, Any] = {} if sampling.draws is None else {"draws": sampling.draws}
         with silenced():  # each group's warnings are passed on under its name
-            result = bl.fit_groups(
+            results[route] = bl.fit_groups(
                 model, groups.by or [], method=method, executor=groups.executor, seed=seed, **draws
             )
+    return _answer(Answer(model._blocks()), results, questions)
+
+
+def predict_by_group(saved: GroupFits, questions: QuestionFlags) -> Answer:
+    route = "mle" if saved.method == "mle" else "posterior"
+    questions.check([route])
+    for fit in islice(saved.fits.values(), 1):
+        questions.check_names(fit.model)
+    if not questions.asks_something:
+        questions = replace(questions, quantile=list(map(str, USUAL_FRACTIONS)))
+    return _answer(Answer([Block(saved._title)]), {route: saved}, questions)
+
+
+def _answer(answer: Answer, results: dict[str, GroupFits], questions: QuestionFlags) -> Answer:
+    everything: dict[str, dict[str, pd.DataFrame]] = {}
+    for route, result in results.items():
+        with silenced():
             said = {level: list(messages) for level, messages in result.warnings.items()}
             tables = {"summary": _summaries(result, questions)} | _predictions(result, questions, said)
         _show(answer, route, result, tables, said, questions)
-        fitted += len(result.fits)
         for kind, table in tables.items():
-            everything.setdefault(kind, {})[method] = table
-    answer.values["by"] = list(result.by)
+            everything.setdefault(kind, {})[result.method] = table
+    answer.values["by"], answer.kept = list(result.by), result
     answer.tables = {kind: stacked(tables) for kind, tables in everything.items()}
-    if not fitted:
-        answer.failure = "No group could be fitted."
+    if not any(each.fits for each in results.values()):
+        answer.failure, answer.kept = "No group could be fitted.", None
     return answer
 
 

@@ -49,7 +49,9 @@ def _run(work: Callable[[], Answer], output: OutputFlags, inputs: list[str], arg
                 warnings.simplefilter("always", category)
             output.check(inputs)
             answer = work()
-        said = list(dict.fromkeys([*answer.warnings, *(str(warning.message) for warning in caught)]))
+        # Other packages' warnings are for their programmers, and say nothing about these results.
+        ours = [str(each.message) for each in caught if issubclass(each.category, DataWarning | FitWarning)]
+        said = list(dict.fromkeys([*answer.warnings, *ours]))
         output.write(answer, said, _call(arguments, answer.seed))
         notes = list(map(with_flags, said))
         try:

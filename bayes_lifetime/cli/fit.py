@@ -7,7 +7,7 @@ import typer
 
 import bayes_lifetime as bl
 from bayes_lifetime.cli.answer import Answer
-from bayes_lifetime.cli.by_group import GroupFlags, fit_by_group
+from bayes_lifetime.cli.by_group import GroupFlags, fit_by_group, predict_by_group
 from bayes_lifetime.cli.fitting import MethodFlags, route_of
 from bayes_lifetime.cli.flags import (
     DataFlags,
@@ -22,6 +22,7 @@ from bayes_lifetime.cli.flags import (
 from bayes_lifetime.cli.output import ReportFlags, SaveFlags
 from bayes_lifetime.cli.questions import QuestionFlags
 from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.models.many import GroupFits
 from bayes_lifetime.printing import Block, method_name
 from bayes_lifetime.reporting.page import Section
 from bayes_lifetime.reporting.report import USUAL_FRACTIONS, FitReport
@@ -59,7 +60,7 @@ def fit(
     statement.check([family])
     questions.check(routes)
     if groups.by:
-        refuse_flags("with --by", report=output.report, save=output.save, fixed=how.fixed)
+        refuse_flags("with --by", report=output.report, fixed=how.fixed)
         refuse_flags("with --by", chains=sampling.chains, tune=sampling.tune)
     else:
         refuse_flags("without --by", **vars(groups))
@@ -98,6 +99,9 @@ def predict(
       bayes-lifetime predict pumps.nc --survival 5000 --given 3000
     """
     saved = bl.load(file)
+    if isinstance(saved, GroupFits):
+        refuse_flags("with the fits of several groups", report=output.report)
+        return predict_by_group(saved, questions)
     route = route_of(saved)
     questions.check([route])
     questions.check_against(saved.model)

@@ -38,7 +38,8 @@ def _column(words: str, *names: str) -> Any:
 
 
 File = Annotated[
-    str, typer.Argument(metavar="FILE", help="A CSV, TSV, xlsx or Parquet file; - is standard input.")
+    str,
+    typer.Argument(metavar="FILE", help="A table, such as a CSV file or a workbook; - is standard input."),
 ]
 Family = Annotated[
     Text, option(MODEL, "NAME", f"{', '.join(family_names())} or cox. Default: weibull.", "--family")
@@ -82,7 +83,7 @@ class DataFlags:
     time_unit: Annotated[Text, option(_DATES, "UNIT", "From seconds to years. Default for dates: days.")] = (
         None
     )
-    sheet: Annotated[Text, option(_FILE, "NAME", "A workbook's sheet, by name or number.")] = None
+    sheet: Annotated[Text, option(_FILE, "NAME", "A workbook's sheet, or an archive's file.")] = None
     encoding: Annotated[Text, option(_FILE, "NAME", "Such as cp1250. Detected if left out.")] = None
     decimal: Annotated[Text, option(_FILE, "MARK", "The decimal mark, if it cannot be told.")] = None
 

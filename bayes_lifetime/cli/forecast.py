@@ -87,6 +87,10 @@ def forecast(
         if fleet is None:
             refuse_flags("with a saved fit, unless there is a --fleet to read", **vars(columns))
         fits = [bl.load(file)]
+        if not isinstance(fits[0], Fit):
+            raise ModelError(
+                "The file holds a fit for each group, and a forecast takes one. Fit again without --by."
+            )
         answer.warnings += fits[0].warnings
         units = None if fleet is None else _read_fleet(fleet, _as_fitted(columns, fits[0], age), age)
     else:
@@ -141,7 +145,7 @@ def _read_fleet(file: str, columns: DataFlags, age: str | None) -> bl.Lifetimes:
             return columns.read(file)
         reading = {name: getattr(columns, name) for name in ("sheet", "encoding", "decimal")}
         table = as_table(file, [age], **reading)
-        event = free_label("failed", table.frame.columns, table.frame.columns)
+        event = table.free_name("failed")
         table = table.with_columns({event: np.zeros(len(table.frame), dtype=int)})
         return bl.Lifetimes(
             table, time=age, event=event, count=columns.count, unit=columns.unit, time_unit=columns.time_unit

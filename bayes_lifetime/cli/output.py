@@ -66,8 +66,9 @@ class SaveFlags(ReportFlags):
     ] = None
 
     def write(self, answer: Answer, warnings: Sequence[str], call: str) -> None:
-        if self.save is not None and answer.report is not None:
-            bl.save(answer.report.fits[-1], self.save)
+        kept = answer.kept if answer.report is None else answer.report.fits[-1]
+        if self.save is not None and kept is not None:
+            bl.save(kept, self.save)
         super().write(answer, warnings, call)
 
 

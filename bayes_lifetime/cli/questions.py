@@ -13,6 +13,7 @@ from bayes_lifetime.cli.flags import QUESTIONS, Level, Text, Texts, option
 from bayes_lifetime.errors import ModelError, unknown
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.models.base import BaseModel
+from bayes_lifetime.predictors.covariates import Covariates
 from bayes_lifetime.printing import Block, life_name
 from bayes_lifetime.reporting.report import USUAL_FRACTIONS
 from bayes_lifetime.reporting.tables import next_to_each_other, stacked
@@ -60,14 +61,18 @@ class QuestionFlags:
         return bool(self.fractions or self.times or self.mean or self.predict)
 
     def check_against(self, model: BaseModel) -> None:
-        """Before the fitting, so that a slip costs no time. A column that the model ignores is one."""
+        """Before the fitting, so that a slip costs no time."""
+        self.check_names(model).frame(self.where)
+
+    def check_names(self, model: BaseModel) -> Covariates:
+        """A column that the model ignores is a slip."""
         covariates = getattr(model, "_covariates", None) or model._structure.covariates
         for name in self.where or ():
             if model.data._table.find(name) not in covariates.names:
                 raise ModelError(
                     f"--at takes the model's covariates. {unknown('covariate', name, covariates.names)}"
                 )
-        covariates.frame(self.where)
+        return covariates
 
     def check(self, routes: list[str]) -> None:
         if self.interval is not None:

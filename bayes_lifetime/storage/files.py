@@ -1,25 +1,32 @@
 """Saving and loading a fit."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from os import PathLike
+from pathlib import Path
+from typing import Any
 
 from bayes_lifetime.errors import DataError, LifetimeError, ModelError
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.models.many import GroupFits
 from bayes_lifetime.storage import netcdf
 from bayes_lifetime.storage.estimates import Keepable, read_fit, write_fit
+from bayes_lifetime.storage.groups import read_groups, write_groups
 from bayes_lifetime.storage.statement import read_model, write_model
 from bayes_lifetime.writing import as_path
 
 _PACKAGES = ("bayes-lifetime", "formulaic", "numpy", "pandas", "scipy")
 
 
-def save(fit: Fit, path: str | PathLike[str]) -> None:
+def save(fit: Fit | GroupFits, path: str | PathLike[str]) -> None:
     """Keep a fit of any kind, with its model and data, in one netCDF file that ArviZ and xarray also read.
 
     The file holds every column of the data, also those that the model does not use.
 
     Args:
-        fit: Such as `model.mle()` or `model.sample()`.
+        fit: Such as `model.mle()` or `model.sample()`, or all the fits that `fit_groups` gave.
         path: By custom it ends in `.nc`. An existing file is replaced in one step.
 
     Raises:
@@ -27,26 +34,29 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
     """
     from importlib.metadata import version
 
-    if not isinstance(fit, Keepable):
+    if not isinstance(fit, Keepable | GroupFits):
         raise ModelError(
-            f"save() takes one fit, such as model.mle() or model.sample(), and then a path; got "
+            f"save() takes one fit, such as model.mle(), or the result of fit_groups(), and then a path; got "
             f"{type(fit).__name__}."
         )
     target, contents = as_path(path), netcdf.Contents()
-    contents.description = {
-        "versions": {name: version(name) for name in _PACKAGES},
+    contents.description = {"versions": {name: version(name) for name in _PACKAGES}} | (
+        {"groups": write_groups(contents, fit, _write_one)}
+        if isinstance(fit, GroupFits)
+        else _write_one(contents, fit)
+    )
+    netcdf.write(contents, target)
+
+
+def _write_one(contents: netcdf.Contents, fit: Keepable) -> dict[str, Any]:
+    return {
         "model": write_model(contents, fit.model, has_baseline=not isinstance(fit, CoxFit)),
         "fit": write_fit(contents, fit),
     }
-    try:
-        netcdf.write(contents, target)
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise DataError(f"Cannot write the file {str(target)!r}: {reason}. Check the path.") from None
 
 
-def load(path: str | PathLike[str]) -> Fit:
-    """The fit that `save` kept, whole. No code from the file is run.
+def load(path: str | PathLike[str]) -> Any:
+    """The fit, or the result of `fit_groups`, that `save` kept, whole. No code from the file is run.
 
     Raises:
         DataError: If the file is missing, cut off, changed, another program's, or of a newer format.
@@ -58,10 +68,23 @@ def load(path: str | PathLike[str]) -> Fit:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise DataError(f"Cannot read the file {str(source)!r}: {reason}. Check the path.") from None
-    try:
+    with _as_damage(source):
         contents = netcdf.read(source)
+        if "groups" in contents.description:
+            return read_groups(contents, contents.description["groups"], partial(_read_one, source))
+    return _read_one(source, contents)
+
+
+def _read_one(source: Path, contents: netcdf.Contents) -> Fit:
+    with _as_damage(source):
         model = read_model(contents, contents.description["model"])
         return read_fit(contents, contents.description["fit"], model)
+
+
+@contextmanager
+def _as_damage(source: Path) -> Iterator[None]:
+    try:
+        yield
     except LifetimeError:
         raise
     except (

@@ -1,6 +1,7 @@
 """The file itself: a JSON description and groups of number arrays, with a version and a checksum."""
 
 import hashlib
+import io
 import json
 import re
 from collections.abc import Iterable
@@ -11,9 +12,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from bayes_lifetime.errors import DataError
-from bayes_lifetime.writing import replacing
+from bayes_lifetime.writing import write_bytes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that is read
 _FORMAT = "bayes-lifetime fit"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _DIMENSIONS = ("row", "chain", "draw")
@@ -28,12 +29,14 @@ class Contents:
     """Attributes:
     arrays: By path, such as "posterior/shape".
     labels: Of a dimension, for other programs. They are written, and never read.
+    version: The oldest format that can hold them, so that older releases open what they can.
     """
 
     description: dict[str, Any] = field(default_factory=dict)
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
     dimensions: dict[str, tuple[str, ...]] = field(default_factory=dict)
     labels: dict[str, list[str]] = field(default_factory=dict)
+    version: int = 1
 
     def add(self, group: str, name: str, dimensions: tuple[str, ...], array: np.ndarray) -> str:
         """Add an array under the nearest name that netCDF allows. Returns its path."""
@@ -51,9 +54,9 @@ def legal_name(name: str) -> str:
 
 
 def write(contents: Contents, path: Path) -> None:
-    """Beside the target first, so that the target is always the whole of either the old fit or the new."""
-    with replacing(path) as file:
-        _write_to(file, contents)
+    """In memory first, since HDF5 crashes the process after a write that fails."""
+    _write_to(memory := io.BytesIO(), contents)
+    write_bytes(path, memory.getvalue())
 
 
 def _write_to(file: BinaryIO, contents: Contents) -> None:
@@ -64,7 +67,7 @@ def _write_to(file: BinaryIO, contents: Contents) -> None:
     with h5netcdf.File(file, "w") as root:
         root.attrs.update(
             format=_FORMAT,
-            format_version=FORMAT_VERSION,
+            format_version=contents.version,
             description=text,
             sha256=_checksum(text, contents.arrays.values()),
         )

@@ -21,6 +21,8 @@ def write_data(contents: Contents, data: Lifetimes, needed: Collection[str]) -> 
     """Objects that a file cannot hold are kept as their text, or refused in the `needed` columns."""
     for name in _BOUNDS:
         contents.add("observed_data", name, _ROW, getattr(data, name))
+    if data._kept_running_ages is not None:
+        contents.add("observed_data", "running_age", _ROW, data._kept_running_ages)
     table = data._table
     return {
         "roles": dict(data.columns),
@@ -30,7 +32,7 @@ def write_data(contents: Contents, data: Lifetimes, needed: Collection[str]) -> 
         "repeated": dict(table.repeated),
         "index": _write_index(contents, table.frame.index),
         "columns": {
-            name: _write_column(contents, "table", name, column, name in needed)
+            name: write_column(contents, "table", name, column, name in needed)
             for name, column in table.frame.items()
         },
     }
@@ -43,7 +45,9 @@ def read_data(contents: Contents, record: dict[str, Any]) -> Lifetimes:
         array = contents.arrays[f"observed_data/{name}"].reshape(len(index))
         array.flags.writeable = False
         setattr(data, name, array)
-    columns = {name: _read_column(contents, column) for name, column in record["columns"].items()}
+    if (ages := contents.arrays.get("observed_data/running_age")) is not None:
+        data._kept_running_ages = ages.reshape(len(index))
+    columns = {name: read_column(contents, column) for name, column in record["columns"].items()}
     frame = pd.DataFrame(columns, index=pd.RangeIndex(len(data.lower))).set_axis(index)
     data._table = Table(frame, doubts=record["doubts"], repeated=record["repeated"])
     data.columns, data._time_unit = record["roles"], record["time_unit"]
@@ -57,7 +61,7 @@ def _write_index(contents: Contents, index: pd.Index) -> dict[str, Any]:
         return record | {"range": [index.start, index.stop, index.step]}
     parts = [pd.Series(index.get_level_values(i)) for i in range(index.nlevels)]
     return record | {
-        "parts": [_write_column(contents, "index", f"part_{i}", part) for i, part in enumerate(parts)],
+        "parts": [write_column(contents, "index", f"part_{i}", part) for i, part in enumerate(parts)],
         "is_multiple": isinstance(index, pd.MultiIndex),
         "frequency": getattr(index, "freqstr", None) if index.dtype.kind in "mM" else None,
     }
@@ -67,7 +71,7 @@ def _read_index(contents: Contents, record: dict[str, Any]) -> pd.Index:
     names = from_json(record["names"])
     if "range" in record:
         return pd.RangeIndex(*record["range"], name=names[0])
-    parts = [_read_column(contents, part) for part in record["parts"]]
+    parts = [read_column(contents, part) for part in record["parts"]]
     if record["is_multiple"]:
         return pd.MultiIndex.from_arrays(parts, names=names)
     index = pd.Index(parts[0], dtype=parts[0].dtype, tupleize_cols=False).set_names(names)
@@ -77,7 +81,7 @@ def _read_index(contents: Contents, record: dict[str, Any]) -> pd.Index:
     return index
 
 
-def _write_column(
+def write_column(
     contents: Contents, group: str, name: str, column: pd.Series, is_needed: bool = False
 ) -> dict[str, Any]:
     dtype, record = column.dtype, dict[str, Any](dtype=str(column.dtype))
@@ -105,7 +109,7 @@ def _write_column(
     return record | {"array": contents.add(group, name, _ROW, array)}
 
 
-def _read_column(contents: Contents, record: dict[str, Any]) -> pd.Series:
+def read_column(contents: Contents, record: dict[str, Any]) -> pd.Series:
     array = contents.arrays[record["array"]]
     if "ticks" in record:
         column = pd.Series(array.view(_dtype(record["ticks"])))

@@ -1,4 +1,5 @@
 import io
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -90,3 +91,22 @@ def test_forecast_for_a_fleet_that_is_a_list_of_ages(run):
     assert result["forecast"][0]["expected"] == pytest.approx(100 * (1 - np.exp(-1)))
     status, _, err = run("forecast bulbs.nc --horizon 1 --fleet fleet.csv --time age")
     assert status == 2 and "--age" in err
+
+
+def test_the_fits_of_groups_are_saved_and_predict(run):
+    data = "leukemia.csv --time weeks --event relapsed"
+    before = run(f"fit {data} --by group --quantile 0.1,0.5 --save groups.nc --json").json
+    assert run("predict groups.nc --json").json == before
+    assert "a fit for each group" in run("forecast groups.nc --horizon 1").err
+
+
+def test_other_packages_warnings_are_not_about_the_results(run, monkeypatch):
+    def noisy(*arguments, **keywords):
+        warnings.warn("a notice to programmers", FutureWarning, stacklevel=1)
+        return read(*arguments, **keywords)
+
+    read = bl.Lifetimes
+    monkeypatch.setattr(bl, "Lifetimes", noisy)
+    outcome = run("fit leukemia.csv --time weeks --event relapsed --method mle --report out.html")
+    assert (outcome.status, outcome.err) == (0, "")
+    assert "warning" not in outcome.out and "programmers" not in Path("out.html").read_text(encoding="utf-8")

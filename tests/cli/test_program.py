@@ -46,7 +46,7 @@ def test_help_has_an_example_and_json(run, command):
         (f"fit {ALLOY} --draws 0 --method mle", "--draws cannot be used"),
         (f"fit {ALLOY} --seed -1", "seed"),
         (f"fit {ALLOY} --workers 2", "without --by"),
-        (f"fit {ALLOY} --by stress --save fit.nc", "with --by"),
+        (f"fit {ALLOY} --by stress --report fit.html", "with --by"),
         (f"fit {ALLOY} --report superalloy.csv", "overwrite the input"),
         (f"fit {ALLOY} --report same --save same", "overwrite what --report writes"),
         (f"fit {ALLOY} --save absent/fit.nc", "there is no folder"),

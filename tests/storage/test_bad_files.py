@@ -1,3 +1,7 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
@@ -42,7 +46,7 @@ def test_a_changed_number(path):
 
 def test_a_newer_format(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = netcdf.FORMAT_VERSION + 1
     with pytest.raises(bl.DataError, match="newer release.*Upgrade"):
         bl.load(path)
 
@@ -116,14 +120,38 @@ def test_a_formula_that_cannot_be_kept_is_refused_on_saving(path):
 
 
 def test_an_interrupted_save_leaves_the_old_file(path, monkeypatch):
-    def interrupt(file, contents):
-        file.write(b"half")
+    def interrupt(descriptor):
         raise KeyboardInterrupt
 
     before = path.read_bytes()
-    monkeypatch.setattr(netcdf, "_write_to", interrupt)
+    monkeypatch.setattr("os.fsync", interrupt)
     with pytest.raises(KeyboardInterrupt):
         bl.save(bl.load(path), path)
+    assert path.read_bytes() == before
+    assert list(path.parent.iterdir()) == [path]
+
+
+NO_ROOM = """
+import resource, signal, sys
+import bayes_lifetime as bl
+
+fit = bl.load(sys.argv[1])
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
+try:
+    bl.save(fit, sys.argv[1])
+except bl.DataError as error:
+    print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on the size of files")
+def test_no_room_to_save(path):
+    before = path.read_bytes()
+    command = [sys.executable, "-B", "-c", NO_ROOM, path]
+    result = subprocess.run(command, capture_output=True, text=True, cwd=Path(bl.__file__).parents[1])
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "It needs room for" in result.stdout
     assert path.read_bytes() == before
     assert list(path.parent.iterdir()) == [path]
 

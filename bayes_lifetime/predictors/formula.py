@@ -100,7 +100,7 @@ def _for_formulaic(formula: str) -> str:
 
 def syntax_tree(formula: str) -> Any:
     """Formulaic's tree of the operators between the factors, for a formula that `parse` accepts."""
-    return DefaultFormulaParser(include_intercept=False).get_ast(_for_formulaic(formula))
+    return DefaultFormulaParser().get_ast(_for_formulaic(formula))
 
 
 def token_text(token: Any) -> str:

@@ -167,7 +167,7 @@ class _Grammar:
         if function in {"C", *BASES}:
             self.refuse(f"{function}() must be a whole factor, with the column as its first argument")
         if function not in _ARGUMENTS:
-            self.refuse(f"{function[:80]} is not an allowed transform")
+            self.refuse(f"{written(call.func)[:80]} is not an allowed transform")
         if function in _SCALINGS and call.args:
             self.options(call, call.args[1:])
             return self.number(call.args[0])

@@ -141,7 +141,7 @@ def _unusual_time(text: str) -> tuple[float, bool]:
     if not text:
         return 0.0, False
     midnight = pd.Timestamp("2000-01-01", tz="UTC")
-    if not re.fullmatch(r"(at )?\d[\d:.,+ hmsapzutcg-]{0,30}", text):
+    if not re.fullmatch(r"(at )?\d[\d:.,+ hms-]{0,30}([ap]m)? ?(z|utc|gmt)?", text):
         return np.nan, False
     time = pd.to_datetime([f"2000-01-01 {text.upper()}"], format="mixed", errors="coerce", utc=True)[0]
     return (time - midnight).total_seconds(), bool(_ZONE.search(text))

@@ -131,7 +131,7 @@ def read_column(contents: Contents, record: dict[str, Any]) -> pd.Series:
 
 def _factorize(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
     try:
-        codes, levels = pd.factorize(column.array)
+        codes, levels = column.array.factorize()
     except (TypeError, NotImplementedError):  # cells such as lists have no hash
         return np.arange(len(column)), column.astype(object)
     return codes, pd.Series(levels, dtype=column.dtype)

@@ -5,6 +5,7 @@ import gzip
 import json
 import sys
 
+import pandas as pd
 import pyreadstat
 import pytest
 import xlwt
@@ -82,3 +83,9 @@ def test_value_labels_and_missing_text(read):
     ):
         assert_base(data := read(content, event="failed"))
         assert data.frame["site"].isna().tolist() == [True] + [False] * 7
+
+
+def test_a_parquet_file_that_is_all_repeats(read, monkeypatch):
+    monkeypatch.setattr("bayes_lifetime.data.reading.frames._ALWAYS_READ_CELLS", 1000)
+    with pytest.raises(DataError, match="1,000,000 rows of 1 columns, and its limit is"):
+        read(pd.DataFrame({"hours": [1] * 1_000_000}).to_parquet())

@@ -18,8 +18,9 @@ SEEDS = range(int(os.environ.get("FUZZ_ROUNDS", "1")))
 RAW = re.compile(
     r"\w+Error|Traceback|NoneType|'Series'|operand|ufunc|_quoted_|_function_|invalid syntax|\x1b"
 )
-_CELLS = """Total Mean Max n " "" ditto * ? #REF! 1200+ >5 <5 1,5 1.200 2.10 007 -1 0 1e400 1e-400 inf nan h
-    [kN] 36:30:00 36:30 2024-01-01 true F S Note: # 99999999999999999999999 ½ ٣ \ufeff \x00 = { [ sep=; hours"""
+_CELLS = """Total Mean Max n " "" ditto * ? #REF! 1200+ >5 <5 1,5 1.200 2.10 007 -1 0 1e400 1e-400 nan h
+    [kN] 36:30:00 36:30 2024-01-01 true F S Note: # 99999999999999999999999 ½ ٣ \ufeff \x00 = { [ sep=;
+    hours inf"""
 _DATES = """2024 24 69 0 00 1 01 12 13 31 9999 0001 99999 - - / / . : : T Z +01:00 -25 AM pm Jan sept Mon, 3rd
     UTC unknown 20240101 2024-01-01 01/02/2024 12:30 .5 ٣ ² e h"""
 _FORMULAS = """x x x wet hot seal site t `x` `a_b` `class` ` 1 0 2 0.5 'a' " + + + - * : / ^ ** ( ( ) ) ) , ~

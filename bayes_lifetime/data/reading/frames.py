@@ -7,20 +7,35 @@ from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 
+from bayes_lifetime.data.reading.archives import MOST_EXPANSION
 from bayes_lifetime.data.reading.contents import Contents
 from bayes_lifetime.data.reading.libraries import optional_package, reading
+from bayes_lifetime.errors import DataError
 
+_ALWAYS_READ_CELLS = 100_000_000
 # pandas reads the zero of a SAS transport file as the smallest number of IBM's floating point.
 _TRANSPORT_ZERO = 16.0**-65
 
 
 def _parquet(raw: bytes, encoding: str | None) -> pd.DataFrame:
+    import pyarrow.parquet
+
+    size = pyarrow.parquet.read_metadata(pa.BufferReader(raw))
+    # A run of equal values takes no room in the file.
+    if size.num_rows * size.num_columns > (limit := max(_ALWAYS_READ_CELLS, MOST_EXPANSION * len(raw))):
+        raise DataError(
+            f"The file has {size.num_rows:,} rows of {size.num_columns:,} columns, and its limit is "
+            f"{limit:,} cells. Read the columns that you need with pandas, and pass the frame."
+        )
     return pd.read_parquet(io.BytesIO(raw))
 
 
 def _arrow(raw: bytes, encoding: str | None) -> pd.DataFrame:
-    return pd.read_feather(io.BytesIO(raw))
+    table = pa.ipc.open_file(raw).read_all()
+    table.validate(full=True)  # Arrow trusts the file's offsets, and crashes on wrong ones.
+    return table.to_pandas()
 
 
 def _stata(raw: bytes, encoding: str | None) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from bayes_lifetime.errors import ModelError, unknown
 
 Floats = NDArray[np.float64]
 MOST_ANSWERS = 10_000_000
+MOST_EVALUATIONS = 4_000_000_000
 
 
 def check_level(level: float) -> float:
@@ -48,6 +49,14 @@ def check_answer_size(units: int, values: int, of_units: str = "settings", of_va
         raise ModelError(
             f"The answer would have {units * values:,} entries, for {asked}, and the limit is "
             f"{MOST_ANSWERS:,}. Ask for fewer at a time, or use smaller counts."
+        )
+
+
+def check_work(entries: int, draws: int) -> None:
+    if entries * draws > MOST_EVALUATIONS:
+        raise ModelError(
+            f"The answer would have {entries:,} entries, each over {draws:,} draws, and the limit is "
+            f"{MOST_EVALUATIONS:,} entries × draws. Ask for fewer at a time."
         )
 
 

@@ -66,8 +66,9 @@ def ages_from_dates(
         np.isnat(end), "The end date is blank", "Give as_of=, the date on which they were still running."
     )
     if (backwards := end < start).any():
+        against = f", against {listing(ends[backwards & ended])}" * bool(ended[backwards].any())
         raise DataError(
-            f"The start date is after the end date, or after as_of: {cell_listing(starts[backwards])}. "
+            f"The start date is after the end date or as_of: {cell_listing(starts[backwards])}{against}. "
             "Correct the dates, and check the order of day and month. Two-digit years run from 1969 to 2068."
         )
     zero = np.isin(start, _ZEROS)

@@ -26,7 +26,7 @@ _SURVIVING = (
     rf"(not?|non|un|never|without|did ?n[o']?t) ?({_FAILING}|events?|faults?)|(failure|event) free|dnf|"
     r"run ?outs?|ran out|surviv(ors?|ed|ing|es)|in (service|use|operation)|still \w+|ok|okay|good|fine|"
     r"pass(ed)?|intact|working|works|operating|operational|functioning|functional|active|living|ongoing|"
-    r"healthy|durchl(ä|ae)ufer|überlebt|intakt|in betrieb|läuft"
+    r"^ro$|survival$|healthy|durchl(ä|ae)ufer|überlebt|intakt|in betrieb|läuft"
 )
 _LEAVING = r"removed|retired|withdrawn|scrapped|replaced|sold|lost|preventive|planned|stopped|other|none"
 _NAMES_SURVIVORS = re.compile(

@@ -124,19 +124,23 @@ class Lifetimes:
     def _read(
         self, table: Table, columns: dict[str, str], failed: Any, decimal: str | None, notes: list[str]
     ) -> None:
-        has_failed = failures(table, columns["event"], failed, notes) if "event" in columns else None
+        marked = np.zeros(len(table.frame), dtype=bool)
         if "time" in columns:
             table, marked = without_marks(table, columns["time"], decimal, notes)
-            if has_failed is not None:
-                check_marked_survived(table, columns["event"], marked, has_failed)
-            elif marked.any():
-                notes.append(
-                    f"The times marked with + or > in {table.describe_rows(marked)} were read as survivors'."
-                )
-                has_failed, columns["event"] = ~marked, table.free_name("failed")
-                table = table.with_columns({columns["event"]: has_failed})
         ages = [name for key, name in columns.items() if key in _AGES]
         table = durations_as_numbers(table, ages, self._time_unit)
+        for name in ages:  # first, since a stray word among the times explains the blank outcome beside it
+            table.numbers(name)
+        has_failed = None
+        if "event" in columns:
+            has_failed = failures(table, columns["event"], failed, notes)
+            check_marked_survived(table, columns["event"], marked, has_failed)
+        elif marked.any():
+            notes.append(
+                f"The times marked with + or > in {table.describe_rows(marked)} were read as survivors'."
+            )
+            has_failed, columns["event"] = ~marked, table.free_name("failed")
+            table = table.with_columns({columns["event"]: has_failed})
         if "unit" in columns:
             table = with_labels(table, [columns["unit"]], notes)
         self._table, self.columns = table, columns

@@ -13,26 +13,30 @@ CONTRASTS = (
 )
 LOGIC = "Combine conditions with &, | and ~, each in brackets: I((x > 1) & (x < 3))."
 
+_EXTREMES = "Write np.minimum(a, b) or np.maximum(a, b)."
+_POOLING = "To pool the levels of a column, name it with group=."
 _INSTEAD = {
     "strata": "Name the column with strata=, in a Cox model.",
     "factor as.factor ordered as.character as_factor category categorical": "For categories, write C(…).",
     "relevel": "To choose the reference level, write C(batch, contr.treatment('b')).",
     "interaction": "For an interaction, write a:b or a * b.",
-    "frailty frailty.gamma frailty.gaussian": "To pool the levels of a column, name it with group=.",
+    "frailty frailty.gamma frailty.gaussian": _POOLING,
     "cluster": "Name the rows of one unit with unit=, or pool the levels of a column with group=.",
-    "offset": 'Put the term in the formula, and hold its coefficient with fixed=, as in fixed={"x": 1}.',
+    "offset": "Put the term in the formula, and hold its coefficient at 1 with fixed=.",
     "tt": "For a covariate that changes with age, give start-stop rows with entry=.",
     "surv": RIGHT_SIDE_ONLY,
     "ns s rcs pspline spline": "For a natural spline, write cr(x, df=4).",
     "ln": "The natural logarithm is log(…).",
     "ifelse if_else": "Write np.where(condition, a, b).",
-    "pmin pmax": "Write np.minimum(a, b) or np.maximum(a, b).",
+    "pmin pmax": _EXTREMES,
     "as.numeric as.integer as.double": "Numbers need no conversion, and true and false count as 1 and 0.",
     "mean sd": "To centre or standardise a column, write center(x) or scale(x).",
     "cut": "Compute the bands as a column of the data, or compare: I(x > 2).",
 }
 _USAGE = {
     "C": CONTRASTS,
+    "min": _EXTREMES,
+    "max": _EXTREMES,
     "poly": "poly takes a column of numbers, and a degree below the number of its values: poly(x, 2).",
     "bs": "bs takes a column of numbers, and df= of 3 or more or knots= inside its range: bs(x, df=4).",
     **{
@@ -40,10 +44,11 @@ _USAGE = {
         f"number of its values: {name}(x, df=4)."
         for name in ("cr", "cs", "cc")
     },
+    "log": "log takes one column of numbers, and is the natural logarithm. There are also log10 and log2.",
     "I": "I takes one piece of arithmetic on columns of numbers, or a comparison of like with like: I(x**2).",
 }
 _SYNTAX = {
-    r"(?<![\w(])\([^()]*\|[^()]*\)": _INSTEAD["frailty frailty.gamma frailty.gaussian"],
+    r"(?<![\w(])\([^()]*\|[^()]*\)": _POOLING,
     r"&&|\|\||!(?!=)": LOGIC,
     r"\$": "Name a column on its own, without its table and $.",
     r"(^|[-+~ ])\.( |$|[-+])": "A dot for all other columns is not supported: name each of them.",

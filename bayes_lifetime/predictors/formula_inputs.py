@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Container, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ NUMERIC_FUNCTIONS = BASES | {
 }
 
 
-def yes_no_columns(formula: str, named: Mapping[str, str], table: Table) -> dict[str, list[str]]:
+def yes_no_columns(formula: str, named: Mapping[str, str], table: Table) -> dict[str, list[Any]]:
     """The columns of the words yes and no that are computed with, and the spellings of yes in each."""
     found = {}
     for expression in (each for each in expressions(formula) if not each.calls({"C"})):
@@ -31,9 +32,11 @@ def yes_no_columns(formula: str, named: Mapping[str, str], table: Table) -> dict
                 continue
             for name in filter(named.__contains__, map(expression.name, sides)):
                 column = table.frame[named[str(name)]]
-                levels = distinct_values(column)[1] if column.dtype.kind in "OU" else ()
+                levels = distinct_values(column)[1].tolist() if column.dtype.kind in "OU" else []
                 if 0 < len(levels) <= _MOST_CODES and all(fold(level) in _TRUTHS for level in levels):
-                    found[str(name)] = [str(level) for level in levels if _TRUTHS[fold(level)]]
+                    found[str(name)] = [
+                        level if level is True else str(level) for level in levels if _TRUTHS[fold(level)]
+                    ]
     return found
 
 

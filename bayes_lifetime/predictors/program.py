@@ -47,7 +47,7 @@ class Program:
 
     @classmethod
     def of(
-        cls, formula: str, inputs: pd.DataFrame, yeses: Mapping[str, list[str]], as_logic: bool
+        cls, formula: str, inputs: pd.DataFrame, yeses: Mapping[str, list[Any]], as_logic: bool
     ) -> "Program":
         """Args:
         yeses: For a column of the words yes and no, its spellings of yes.
@@ -145,7 +145,7 @@ def _aliases(names: Collection[str]) -> dict[str, str]:
 
 class _Rewriter(ast.NodeTransformer):
     def __init__(
-        self, inputs: pd.DataFrame, aliases: dict[str, str], yeses: Mapping[str, list[str]], as_logic: bool
+        self, inputs: pd.DataFrame, aliases: dict[str, str], yeses: Mapping[str, list[Any]], as_logic: bool
     ) -> None:
         self.inputs, self.aliases, self.yeses, self.as_logic = inputs, aliases, yeses, as_logic
         self.counts_truths = False

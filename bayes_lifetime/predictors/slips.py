@@ -1,7 +1,6 @@
 """Formulas that parse, but do not say what their writer meant."""
 
 import ast
-import builtins
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
@@ -14,6 +13,9 @@ from bayes_lifetime.predictors.advice import CONTRASTS, instead_of
 from bayes_lifetime.predictors.formula import Expression, called, expressions, syntax_tree, token_text
 from bayes_lifetime.predictors.functions import FUNCTIONS
 
+_FROM_PYTHON = """abs all any bool dict divmod enumerate filter float getattr int isinstance len list map max min
+    next pow range reversed round set sorted str sum tuple zip"""
+_LARGEST_EXPONENT = 1000
 _COMMONEST = "log log10 exp sqrt I C center scale poly bs arrhenius eyring"
 
 
@@ -28,6 +30,12 @@ def refuse_slips(formula: str) -> None:
 def _advice(expression: Expression, node: ast.AST) -> str | None:
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor):
         return "A power is written with **, as in I(x**2). For either but not both, write I(a != b)."
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) and not expression.names(node):
+        # Python works out a power of whole numbers to its last digit, however long that takes.
+        parts = list(ast.walk(node.right))
+        sizes = [each.value for each in parts if isinstance(each, ast.Constant) and type(each.value) is int]
+        if max(sizes, default=0) > _LARGEST_EXPONENT or any(isinstance(each, ast.Pow) for each in parts):
+            return "That power of whole numbers may be too large. Write its value, such as 1e20."
     if not isinstance(node, ast.Call):
         return None
     function = called(node)
@@ -36,8 +44,8 @@ def _advice(expression: Expression, node: ast.AST) -> str | None:
         return CONTRASTS if coding is not None and coding not in TRANSFORMS else None
     if function.startswith("np.") and function.count(".") == 1 and not hasattr(np, function[3:]):
         return f"NumPy has no function {function[3:]}."
-    known = {*TRANSFORMS, *FUNCTIONS}
-    if isinstance(node.func, ast.Name) and function not in known and not hasattr(builtins, function):
+    known = {*TRANSFORMS, *FUNCTIONS, *_FROM_PYTHON.split()}
+    if isinstance(node.func, ast.Name) and function not in known:
         if advice := instead_of(function):
             return advice
         if isinstance(getattr(np, function, None), np.ufunc):

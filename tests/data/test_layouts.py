@@ -28,6 +28,8 @@ SUMMARIES = {
     "out of date": NAMED + "TOTAL:,10240\n",
     "unknown labels follow": NAMED + "Sum,12890\nWeibull slope,2.3\nB10,600\n",
     "unknown label": NAMED + "Alle Pumpen,12890\n",
+    "unknown label of a mean": NAMED + "Overall,1611.25\n",
+    "mean of the failures": NAMED + "Mean life,1598.3\n",
     "no label": NAMED + ",12890\n",
     "set off": NAMED + "\nMean life,1598\n",
     "mtbf": NAMED + "MTBF (h),2148\n",
@@ -83,6 +85,11 @@ def test_rows_below_a_total(read):
     assert (data.lower.tolist(), len(data.warnings)) == ([*HOURS, 3000], 2)
 
 
+def test_a_bare_sum_below_one_column_is_told(read):
+    with pytest.warns(DataWarning, match="'12890' in row 10 was kept"):
+        read(csv(hours=[*HOURS, 12890]))
+
+
 def test_numbers_that_add_up_by_chance(read):
     assert len(read(csv(unit=UNITS[:5], hours=[1, 1, 2, 4, 8]))) == 5
     assert len(read(csv(unit=["Shell", "Total", "Esso"], hours=[500, 500, 700]))) == 3
@@ -98,6 +105,12 @@ def test_numbers_that_add_up_by_chance(read):
         inserted(BASE.replace(",", "|"), 1, "---|---|---"),
         BASE + "Note: test stopped at 2650 h,,\n",
         BASE + "Test stopped at 2650 h\n",
+        BASE + "END,,\n",
+        BASE + "(8 rows)\n",
+        BASE + "2 units were still running,,\n",
+        "```\n" + WIDE + "```\n",
+        inserted(BASE, 1, "Stunden,,"),
+        inserted(WIDE, 1, ",-,,-"),
         BASE + "Note: rig 4, bay 2, was stopped, early\n",
         BASE + "* estimated,,\nSource: lab book,,\n",
         WIDE + "Test stopped:,2650,,\n",

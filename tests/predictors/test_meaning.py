@@ -31,13 +31,16 @@ def test_a_sum_of_truths():
         ("exp(wet)", np.exp(WET)),
         ("center(wet + hot)", WET + HOT - (WET + HOT).mean()),
         ("I(rain + sun)", WET + HOT),
+        ("I(kind + hot)", WET + HOT),
         ("I(rain * x)", WET * X),
         ("I(wet | hot)", np.maximum(WET, HOT)),
         ("I(hot & (rain == 'no'))", HOT * (1 - WET)),
     ],
 )
 def test_truths_count_as_one_and_zero(formula, expected):
-    frame = PUMPS.assign(rain=np.where(WET, "Yes", "no"), sun=np.where(HOT, "Y", "N"))
+    frame = PUMPS.assign(
+        kind=PUMPS["wet"].astype("category"), rain=np.where(WET, "Yes", "no"), sun=np.where(HOT, "Y", "N")
+    )
     design = build_design(formula, pumps(frame))
     assert design.names == ("Intercept", formula)
     assert_allclose(design.matrix[:, 1], expected, atol=1e-14)
@@ -125,7 +128,9 @@ def test_a_saved_fit_keeps_the_meaning_that_it_was_made_with():
         ("x, site", "commas"),
         ("log(class)", "backticks"),
         ("bs(x)+bs(x, df=2)", r"bs\(x, df=2\).*df= of 3"),
-        ("log(x, 2, 3, 4)", "arguments of log"),
+        ("log(x, 2, 3, 4)", "natural logarithm"),
+        ("exit()", "Unknown function"),
+        ("I(x * 9**9**9)", "too large"),
         ("I(site > 2)", "like with like"),
     ],
 )

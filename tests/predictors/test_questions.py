@@ -128,7 +128,9 @@ def test_the_typical_unit_is_in_a_stratum_that_exists():
 def test_answers_too_large_to_hold_are_refused():
     crowds = bl.Lifetimes({"t": [1, 2, 3], "n": [1e9] * 3, "x": [1, 3, 2]}, time="t", count="n")
     at, times = {"x": np.linspace(1, 6, 10_000)}, np.linspace(1, 50, 100_000)
+    prior = bl.Model(pumps(), formula="x").sample_prior(4000, seed=1)
     calls = {
+        lambda: prior.survival(times[:500], at): "5,000,000 entries, each over 4,000 draws",
         lambda: bl.ttt(crowds): "3,000,000,000 failures",
         lambda: bl.Cox(crowds, "x").mle().schoenfeld(): "3,000,000,000 failures",
         lambda: cox("x").survival(times, at): "1,000,000,000 entries",

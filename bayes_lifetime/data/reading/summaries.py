@@ -16,6 +16,7 @@ from bayes_lifetime.spelling import fold
 
 _FOOTER_ROWS = 30
 _MOST_MISSES = 30
+_MOST_ADDED_BY_HAND = 10_000
 _LEAST_ROWS = 3  # fewer add up by chance
 _SUM = (
     r"(?:grand |sub[ -]?)?totals?|sum|summe|gesamt\w*|insgesamt|somme|suma|soma|totale|totaal|итого|合計|合计"
@@ -38,7 +39,7 @@ _CERTAIN = (
 _B_LIFE = r"^[BL](1|5|10|50)\b"
 _WORD = "|".join([_CERTAIN, *_STATISTICS])
 _TRIMMINGS = r"\.?(?: ?[(\[].*[)\]])? ?[:=]?"
-_LABEL = rf"(?i)^(?:{_WORD})(?:{_TRIMMINGS}| \D*)$| (?:{_SUM}|average)$|^(?:{_SUM}) "
+_LABEL = rf"(?i)^(?:{_WORD})(?:{_TRIMMINGS}| \D*)$| (?:{_SUM}|average|mean)$|^(?:{_SUM}) "
 
 
 class _Label(NamedTuple):
@@ -69,6 +70,14 @@ class _Number(NamedTuple):
     def is_any(self, statistics: list[Callable[[np.ndarray], Any]]) -> bool:
         return any(abs(each(self.others) - self.value) <= self.rounding for each in statistics)
 
+    def is_roughly(self, label: _Label, stands_out: bool) -> bool:
+        """A summary may be out of date, or be of the failures alone. A total still dwarfs any one row."""
+        largest, total = self.others.max(), self.others.sum()
+        if label.statistics == [np.sum]:
+            return bool(largest < (largest + total) / 2 < self.value < 2 * total)
+        is_central = abs(self.value - self.others.mean()) < self.others.std() / 2
+        return label.statistics == [np.mean] and stands_out and bool(is_central)
+
     @property
     def is_new(self) -> bool:
         return self.value not in self.others
@@ -87,6 +96,8 @@ def summary_rows(grid: Grid) -> tuple[list[int], list[int]]:
         found |= set(rows.footer(found))
     last = next((position for position in range(len(grid.rows) - 1, 0, -1) if position not in found), 0)
     is_doubtful = rows.is_bare(last) and labels[last].is_just(f"{_SUM}|mean|average|median")
+    if not found and len(grid.columns) == 1 and _LEAST_ROWS + 1 < last < _MOST_ADDED_BY_HAND:
+        is_doubtful = rows.adds_up(last, _Label(-1, "total"), np.arange(last))
     # A few rows below the last of the summaries may be more of them, under labels that we do not know.
     below = range(max(found, default=0) + 1, len(grid.rows))
     stragglers = list(below) if found and len(below) < min(below.start - 1, _LEAST_ROWS + 1) else []
@@ -111,9 +122,9 @@ class _Rows:
             stretch = first + np.flatnonzero(unlabelled[first:position])
             if label.is_just(_CERTAIN) and self._starts_its_row(position):
                 size = _LEAST_ROWS
-            elif self._adds_up(position, label, stretch):
+            elif self.adds_up(position, label, stretch):
                 size = len(stretch)
-            elif self._uses[label] == 1 and self._adds_up(position, label, np.flatnonzero(unlabelled)):
+            elif self._uses[label] == 1 and self.adds_up(position, label, np.flatnonzero(unlabelled)):
                 size = int(unlabelled.sum())
             else:
                 # A label that is a level in one row is one in all.
@@ -144,6 +155,14 @@ class _Rows:
             return False
         return label.is_just(rf"(?:{_WORD})(?: [^\W\d]+){{0,2}}") and self._starts_its_row(position)
 
+    def _sums_up_unlabelled(self, position: int, above: np.ndarray) -> bool:
+        """With no label to go by, a number must be new, and have too many digits to agree by chance."""
+        labels = [_Label(-1, word) for word in ("total", "mean", "sd")]
+        numbers = [each for cell in self._numbers(position, labels[0], above) for each in cell]
+        if not any(each.is_new and abs(each.value) > 200 * each.rounding for each in numbers):
+            labels = labels[:1]
+        return any(self.adds_up(position, label, above) for label in labels)
+
     def _is_unlike(self, position: int, above: np.ndarray) -> bool:
         row = self.grid.row(position)
         if position in self.labels or not has_number(row) or self._has_holes(position, above):
@@ -152,8 +171,7 @@ class _Rows:
 
     def _ends_the_data(self, position: int, above: np.ndarray) -> bool:
         if not self.is_bare(position):
-            unknown = _Label(-1, "total")
-            return len(above) >= _LEAST_ROWS and self._adds_up(position, unknown, above)
+            return len(above) >= _LEAST_ROWS and self._sums_up_unlabelled(position, above)
         label = self.labels[position]
         if self._has_holes(position, above) or self._is_set_off(position):
             return True
@@ -161,18 +179,14 @@ class _Rows:
         if label.can_tie:
             # Many units share the time at which a test stopped, but seldom any other.
             is_rare = any((each.others == each.value).sum() < 2 for cell in cells for each in cell)
-            return (is_rare or position + 1 in self.labels) and self._adds_up(position, label, above)
-        for number in (number for readings in cells for number in readings):
-            # A total may be out of date, but it still dwarfs any one row.
-            largest, total = number.others.max(), number.others.sum()
-            dwarfs = len(above) >= _LEAST_ROWS and largest < (largest + total) / 2 < number.value < 2 * total
-            if number.is_new and (
-                number.is_any(label.statistics) or (dwarfs and label.statistics == [np.sum])
-            ):
+            return (is_rare or position + 1 in self.labels) and self.adds_up(position, label, above)
+        for number in (number for readings in cells for number in readings if number.is_new):
+            is_rough = len(above) >= _LEAST_ROWS and number.is_roughly(label, self._is_odd(position))
+            if is_rough or number.is_any(label.statistics):
                 return True
-        return not has_number(self.grid.row(position)) or self._adds_up(position, label, above)
+        return not has_number(self.grid.row(position)) or self.adds_up(position, label, above)
 
-    def _adds_up(self, position: int, label: _Label, rows: np.ndarray) -> bool:
+    def adds_up(self, position: int, label: _Label, rows: np.ndarray) -> bool:
         cells = list(self._numbers(position, label, rows))
         return bool(cells) and all(any(each.is_any(label.statistics) for each in cell) for cell in cells)
 

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_lifetime.data.reading.grid import ROWS_SEARCHED, Grid, has_number, is_number
 from bayes_lifetime.data.reading.summaries import summary_rows
 from bayes_lifetime.errors import listing, row_listing
-from bayes_lifetime.spelling import MISSING_AMONG_NUMBERS, fold
+from bayes_lifetime.spelling import DASHES, MISSING_AMONG_NUMBERS, fold
 
 REMARK = r"(?i)^(#+ |#\pL+ |\*+ ?\pL|// |\pL[\pL .]*:( |$))"
 _MOST_ASIDES = 10_000
@@ -30,7 +30,7 @@ def tidied(grid: Grid, notes: list[str]) -> Grid:
     if doubtful:
         notes.append(
             f"{listing(_label(grid, i) for i in doubtful)} in {row_listing(grid.rows[doubtful])} was kept as "
-            "data, since it does not sum up the rows above. If it is a summary, delete it."
+            "data. If it is a summary of the rows above, delete it."
         )
     grid = _without(grid, summaries, "a total or another summary of the data", notes)
     return _without(grid, _remarks(grid), "a remark", notes)
@@ -45,7 +45,7 @@ def _without(grid: Grid, found: Iterable[int], what: str, notes: list[str]) -> G
 
 def _label(grid: Grid, position: int) -> str:
     cells = [cell for cell in grid.row(position) if cell]
-    return next((cell for cell in cells if not is_number(cell)), cells[0])[:60]
+    return (" ".join(cell for cell in cells if not is_number(cell)) or cells[0])[:60]
 
 
 def _sample(grid: Grid, column: int, start: int = 0) -> list[str]:
@@ -64,7 +64,10 @@ def _units(grid: Grid) -> Iterator[int]:
             if 2 * sum(map(is_number, below)) >= max(len(below), 1) and cell != name:
                 over_numbers.add(fold(cell))
         words = {text for text in over_numbers - MISSING_AMONG_NUMBERS if text[0].isalpha()}
-        if len(words) < 2 and not any(map(_UNIT.fullmatch, over_numbers - {"--"})):
+        # One word could be a spoilt cell, unless the row has nothing else.
+        others = {fold(cell) for cell in row} - words - DASHES - {""}
+        is_sparse = len(row) > 1 and not others
+        if len(words) < 2 and not is_sparse and not any(map(_UNIT.fullmatch, over_numbers - {"--"})):
             return
         yield position
 
@@ -92,8 +95,11 @@ def _remarks(grid: Grid) -> Iterator[int]:
     for position in lone.tolist():
         column, text = next((i, cell) for i, cell in enumerate(grid.row(position)) if cell)
         is_set_off = grid.rows[position] - grid.rows[full[-1]] > position - full[-1] > 0
-        is_prose = len(text.split()) > max(2, most_words[column]) and not text[0].isdigit()
-        if is_prose or (is_set_off and not is_number(text)):
+        is_prose = len(text.split()) > max(2 + text[0].isdigit(), most_words[column])
+        # Below the data, a word among numbers is no unit's name, and nor are mere signs.
+        is_foreign = all(map(is_number, usual[column])) or not re.search(r"\w", text)
+        is_closing = position > full[-1] and is_foreign and bool(re.fullmatch(r"\D*|\(.*\)", text))
+        if is_prose or is_closing or (is_set_off and not is_number(text)):
             yield position
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from bayes_lifetime.arguments import Floats, check_choice, check_level
+from bayes_lifetime.arguments import Floats, check_choice, check_level, check_work
 from bayes_lifetime.distributions.base import Family
 from bayes_lifetime.distributions.law import Delayed, Law, undelayed
 from bayes_lifetime.errors import FitWarning, ModelError, free_label, listing, warn
@@ -79,6 +79,7 @@ class LawFit(Fit):
         rows = structure.rows_at(question.at)
         uncertainty = (uncertainty or self._uncertainty).with_normals(structure.n_new_groups(rows))
         points, shape = uncertainty.points, (len(rows), len(values))
+        check_work(shape[0] * shape[1], len(points))
         parts = []
         for pairs in blocks(shape[0] * shape[1], len(points)):
             unit, value = np.divmod(np.arange(pairs.start, pairs.stop), shape[1])

@@ -55,7 +55,7 @@ class Cox(BaseModel):
         )
         self.group = None if group is None else data._table.resolve(group)
         self._cuts = None if cuts is None else _check_cuts(cuts)
-        self._strata = tuple(data._table.resolve(name) for name in listed)
+        self._strata = tuple(dict.fromkeys(data._table.resolve(name) for name in listed))
         variables = (*formula_variables(formula, data), *self._strata)
         optional = () if self.group is None or self.group in variables else (self.group,)
         self.data = model_rows(data, [formula], (*self._strata, self.group))

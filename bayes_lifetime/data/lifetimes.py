@@ -13,15 +13,12 @@ import pandas as pd
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.bounds import ARRAYS, check_keywords, read_bounds, successive_rows
 from bayes_lifetime.data.dates import ages_from_dates
-from bayes_lifetime.data.durations import as_ages, check_time_unit, durations_as_numbers
-from bayes_lifetime.data.events import failures
+from bayes_lifetime.data.durations import as_ages, check_time_unit
 from bayes_lifetime.data.labels import with_labels
-from bayes_lifetime.data.marked_times import check_marked_survived, without_marks
+from bayes_lifetime.data.roles import read_roles
 from bayes_lifetime.data.table import Table, as_table
 from bayes_lifetime.errors import DataError, DataWarning, warn
 from bayes_lifetime.spelling import fold
-
-_AGES = ("time", "lower", "upper", "entry", "right_truncation")
 
 
 class Lifetimes:
@@ -108,8 +105,12 @@ class Lifetimes:
             *table.notes,
             *(said for name, said in table.remarks.items() if name != columns.get("event")),
         ]
+        decimal = decimal if isinstance(source, str | PathLike) else "."
         try:
-            self._read(table, columns, failed, decimal if isinstance(source, str | PathLike) else ".", notes)
+            self._table, self.columns, has_failed = read_roles(
+                table, columns, failed, self._time_unit, decimal, notes
+            )
+            self.__dict__.update(read_bounds(self._table, self.columns, has_failed, notes))
         finally:  # what was said of the file may explain an error
             self.warnings = tuple(notes)
             for message in self.warnings:
@@ -120,31 +121,6 @@ class Lifetimes:
         self.__dict__.update(
             kept._leave_out(no_time, "with no time at risk (the time equals the entry)").__dict__
         )
-
-    def _read(
-        self, table: Table, columns: dict[str, str], failed: Any, decimal: str | None, notes: list[str]
-    ) -> None:
-        marked = np.zeros(len(table.frame), dtype=bool)
-        if "time" in columns:
-            table, marked = without_marks(table, columns["time"], decimal, notes)
-        ages = [name for key, name in columns.items() if key in _AGES]
-        table = durations_as_numbers(table, ages, self._time_unit)
-        for name in ages:  # first, since a stray word among the times explains the blank outcome beside it
-            table.numbers(name)
-        has_failed = None
-        if "event" in columns:
-            has_failed = failures(table, columns["event"], failed, notes)
-            check_marked_survived(table, columns["event"], marked, has_failed)
-        elif marked.any():
-            notes.append(
-                f"The times marked with + or > in {table.describe_rows(marked)} were read as survivors'."
-            )
-            has_failed, columns["event"] = ~marked, table.free_name("failed")
-            table = table.with_columns({columns["event"]: has_failed})
-        if "unit" in columns:
-            table = with_labels(table, [columns["unit"]], notes)
-        self._table, self.columns = table, columns
-        self.__dict__.update(read_bounds(table, columns, has_failed, notes))
 
     @classmethod
     def from_dates(

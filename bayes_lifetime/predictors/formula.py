@@ -128,9 +128,15 @@ def _parse(formula: str) -> Any:
 
 
 def _as_written(factor: Any) -> Any:
-    if factor.eval_method.value != "python":
+    if factor.eval_method.value != "python" or not _STAND_IN.search(factor.expr):
         return factor
-    return Factor(_with_backticks(factor.expr), eval_method="python")
+    # Formulaic's way to name columns: what is in backticks once is so throughout the factor.
+    tree, quoted = ast.parse(factor.expr, mode="eval"), set(map(_name_of, _STAND_IN.finditer(factor.expr)))
+    functions = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and node.id in quoted and node not in functions:
+            node.id = _stand_in(node.id)
+    return Factor(written(tree), eval_method="python")
 
 
 def parse(formula: str) -> Any:

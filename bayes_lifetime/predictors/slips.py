@@ -13,8 +13,8 @@ from bayes_lifetime.predictors.advice import CONTRASTS, instead_of
 from bayes_lifetime.predictors.formula import Expression, called, expressions, syntax_tree, token_text
 from bayes_lifetime.predictors.functions import FUNCTIONS
 
-_FROM_PYTHON = """abs all any bool dict divmod enumerate filter float getattr int isinstance len list map max min
-    next pow range reversed round set sorted str sum tuple zip"""
+_FROM_PYTHON = """abs all any bool dict divmod enumerate filter float getattr int isinstance len list map
+    max min next pow range reversed round set sorted str sum tuple zip"""
 _LARGEST_EXPONENT = 1000
 _COMMONEST = "log log10 exp sqrt I C center scale poly bs arrhenius eyring"
 

@@ -49,10 +49,9 @@ class Grid:
 
     def matching(self, pattern: str) -> Iterator[tuple[int, np.ndarray]]:
         """Each column that has cells of this pattern, and their positions. Plain numbers are not searched."""
-        for column in self._worded:
-            found = pc.match_substring_regex(self.columns[column], pattern).fill_null(False)
-            if pc.any(found).as_py():
-                yield column, np.flatnonzero(found.to_numpy())
+        for column, texts in self._texts.items():
+            if len(found := texts.filter(pc.match_substring_regex(texts, pattern))):
+                yield column, np.flatnonzero(pc.is_in(self.columns[column], pc.unique(found)).to_numpy())
 
     @cached_property
     def cell_counts(self) -> np.ndarray:
@@ -63,8 +62,15 @@ class Grid:
         return counts
 
     @cached_property
-    def _worded(self) -> list[int]:
-        return [i for i, cells in enumerate(self.columns) if not _has_only_bytes(cells, "+", "9")]
+    def _texts(self) -> dict[int, Any]:
+        """The cells of each column that has words; each only once, where they repeat."""
+        worded = {
+            i: cells for i, cells in enumerate(self.columns) if not _has_only_bytes(cells, "+", "9", b"eE")
+        }
+        return {
+            i: cells.unique() if 2 * len(cells[:ROWS_SEARCHED].unique()) < ROWS_SEARCHED else cells
+            for i, cells in worded.items()
+        }
 
 
 def is_number(cell: str) -> bool:
@@ -151,7 +157,12 @@ def trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.if_else(empty, None, cells) if pc.any(empty).as_py() else cells
 
 
-def _has_only_bytes(column: pa.ChunkedArray, first: str, last: str) -> bool:
+def _has_only_bytes(column: pa.ChunkedArray, first: str, last: str, also: bytes = b"") -> bool:
     """Looking at the bytes is far quicker than any work on the cells."""
-    contents = (np.frombuffer(chunk.buffers()[2] or b"", np.uint8) for chunk in column.chunks)
-    return all(ord(first) <= each.min(initial=255) and each.max(initial=0) <= ord(last) for each in contents)
+    for chunk in column.chunks:
+        content = np.frombuffer(chunk.buffers()[2] or b"", np.uint8)
+        if content.min(initial=255) < ord(first):
+            return False
+        if content.max(initial=0) > ord(last) and content[content > ord(last)].tobytes().strip(also):
+            return False
+    return True

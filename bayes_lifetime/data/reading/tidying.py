@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from bayes_lifetime.data.reading.summaries import summary_rows
 from bayes_lifetime.errors import listing, row_listing
 from bayes_lifetime.spelling import DASHES, MISSING_AMONG_NUMBERS, fold
 
-REMARK = r"(?i)^(#+ |#\pL+ |\*+ ?\pL|// |\pL[\pL .]*:( |$))"
+REMARK = r"^(#+ |#\pL+ |\*+ ?\pL|// |\pL[\pL .]*:( |$))"
 _MOST_ASIDES = 10_000
 _DITTO = r"""(?i)^([-–—] ?)?(["“”„〃]|''|’’|,,|//|ditto|dito|do\.|idem|(same )?as above)( ?[-–—])?$"""
 _UNIT = re.compile(
@@ -75,7 +76,7 @@ def _units(grid: Grid) -> Iterator[int]:
 def _headers(grid: Grid) -> Iterator[int]:
     """As in files that were joined end to end."""
     first = "".join(rf"\x{{{ord(character):x}}}" for character in grid.names[0][:100])
-    for _, positions in replace(grid, columns=grid.columns[:1]).matching(f"^{first}$"):
+    for _, positions in islice(grid.matching(f"^{first}$"), 1):
         yield from (i for i in positions[:_MOST_ASIDES].tolist() if grid.row(i) == grid.names)
 
 
@@ -104,7 +105,7 @@ def _remarks(grid: Grid) -> Iterator[int]:
 
 
 def _with_dittos_filled(grid: Grid, notes: list[str]) -> Grid:
-    columns = list(grid.columns)
+    columns, said = list(grid.columns), len(notes)
     for column, positions in grid.matching(_DITTO):
         if positions[0] == 0:  # with nothing above, it is a value, such as the sign for inches
             continue
@@ -116,4 +117,4 @@ def _with_dittos_filled(grid: Grid, notes: list[str]) -> Grid:
             f"In column {grid.names[column]!r}, the ditto mark {listing(marks)} was read as the value above, "
             f"in {row_listing(grid.rows[positions])}."
         )
-    return replace(grid, columns=columns)
+    return replace(grid, columns=columns) if len(notes) > said else grid

@@ -110,7 +110,10 @@ class Design:
         tolerance = 1e-8 * np.abs(self.matrix[:1000]).max(axis=0)
         differs = np.zeros(len(self.names), dtype=bool)
         for row in (0, len(self.matrix) - 1):
-            alone = self._rows(self._inputs.iloc[[row]], ModelError)
+            try:
+                alone = self._rows(self._inputs.iloc[[row]], ModelError)
+            except DataMismatchWarning:  # on its own, the row falls in another category
+                return [name for name in self.names if name.startswith("C(")] or list(self.names)
             differs |= ~np.isclose(alone[0], self.matrix[row], rtol=1e-8, atol=tolerance)
         return [name for name, wrong in zip(self.names, differs) if wrong]
 

@@ -106,5 +106,6 @@ FORMATS = {
     "Stata 10": lambda: written(lambda path: FRAME.to_stata(path, version=114)),
     "Stata 14": lambda: written(lambda path: FRAME.to_stata(path, version=118)),
     "SPSS": lambda: written(lambda path: pyreadstat.write_sav(FRAME, path)),
+    "SAS transport 8": lambda: written(lambda path: pyreadstat.write_xport(FRAME, path)),
     "SAS transport": lambda: written(lambda path: pyreadstat.write_xport(FRAME, path, file_format_version=5)),
 }

@@ -89,3 +89,10 @@ def test_a_parquet_file_that_is_all_repeats(read, monkeypatch):
     monkeypatch.setattr("bayes_lifetime.data.reading.frames._ALWAYS_READ_CELLS", 1000)
     with pytest.raises(DataError, match="1,000,000 rows of 1 columns, and its limit is"):
         read(pd.DataFrame({"hours": [1] * 1_000_000}).to_parquet())
+
+
+def test_blank_text_in_the_last_row_of_a_sas_transport_file(read):
+    frame = FRAME.assign(remark=["replaced the seal"] * 7 + [""])
+    assert_base(
+        read(written(lambda path: pyreadstat.write_xport(frame, path, file_format_version=5)), event="failed")
+    )

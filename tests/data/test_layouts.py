@@ -79,6 +79,12 @@ def test_a_last_unit_named_total_is_kept(read, others):
         assert read(csv(unit=[*others, "Total"], hours=HOURS)).lower.tolist() == HOURS
 
 
+def test_so_is_one_that_outlived_the_others_by_far(read):
+    with pytest.warns(DataWarning, match="'Total' in row 9 was kept"):
+        data = read(csv(unit=[*NAMES, "Total"], hours=[*HOURS[:7], 9000], failed=FAILED), event="failed")
+    assert len(data) == 8
+
+
 def test_rows_below_a_total(read):
     with pytest.warns(DataWarning, match="row 10, a total|'P9' in row 11 was kept"):
         data = read(NAMED + "Total,12890\nP9,3000\n")

@@ -139,7 +139,9 @@ def test_new_rows_use_the_training_knots():
         design.evaluate(pd.DataFrame({"x": [10.0]}))
 
 
-@pytest.mark.parametrize("formula", ["I(x - x.mean())", "I(center(x) * center(x))", "I(x / np.max(x))"])
+@pytest.mark.parametrize(
+    "formula", ["I(x - x.mean())", "I(center(x) * center(x))", "I(x / np.max(x))", "C(x - x.mean())"]
+)
 def test_a_term_that_would_change_its_meaning_does_not_predict(formula):
     with pytest.raises(ModelError, match="depends on the other rows"):
         design_at(formula, {"x": X}, {"x": 2})

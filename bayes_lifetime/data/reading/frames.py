@@ -1,10 +1,12 @@
 """Formats whose columns already have types: Parquet, Arrow, Stata, SPSS and SAS."""
 
 import io
+import math
 import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -47,18 +49,33 @@ def _stata(raw: bytes, encoding: str | None) -> pd.DataFrame:
 
 def _spss(raw: bytes, encoding: str | None) -> pd.DataFrame:
     optional_package("pyreadstat", "SPSS data")
-    with tempfile.TemporaryDirectory() as folder:  # this reader takes only a path
-        (path := Path(folder, "data.sav")).write_bytes(raw)
-        return _with_blanks(pd.read_spss(path))
+    return _from_a_path(pd.read_spss, raw)
 
 
 def _sas(raw: bytes, encoding: str | None) -> pd.DataFrame:
-    return _with_blanks(pd.read_sas(io.BytesIO(raw), format="sas7bdat", encoding=encoding or "infer"))
+    try:
+        return _with_blanks(pd.read_sas(io.BytesIO(raw), format="sas7bdat", encoding=encoding or "infer"))
+    except LookupError:  # the file records none, and older pandas has no default
+        return _with_blanks(pd.read_sas(io.BytesIO(raw), format="sas7bdat", encoding="latin-1"))
 
 
 def _sas_transport(raw: bytes, encoding: str | None) -> pd.DataFrame:
-    frame = pd.read_sas(io.BytesIO(raw), format="xport", encoding=encoding or "latin-1")
-    return _with_blanks(frame.replace(_TRANSPORT_ZERO, 0.0))
+    reader: Any = pd.read_sas(io.BytesIO(raw), format="xport", encoding=encoding or "latin-1", iterator=True)
+    with reader:
+        # pandas takes blank text near the end for padding, and loses the last rows.
+        reader.nobs = math.ceil(len(raw[reader.record_start :].rstrip(b" ")) / reader.record_length)
+        return _with_blanks(reader.read().replace(_TRANSPORT_ZERO, 0.0))
+
+
+def _newer_sas_transport(raw: bytes, encoding: str | None) -> pd.DataFrame:
+    pyreadstat = optional_package("pyreadstat", "a SAS transport file of version 8")
+    return _from_a_path(lambda path: pyreadstat.read_xport(path, encoding=encoding)[0], raw)
+
+
+def _from_a_path(read: Callable[[str], pd.DataFrame], raw: bytes) -> pd.DataFrame:
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "data")).write_bytes(raw)
+        return _with_blanks(read(str(path)))
 
 
 def _with_blanks(frame: pd.DataFrame) -> pd.DataFrame:
@@ -72,7 +89,8 @@ _FORMATS: dict[bytes, tuple[str, Callable[[bytes, str | None], pd.DataFrame]]] =
     rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": ("Stata file", _stata),
     rb"\$FL[23]": ("SPSS file", _spss),
     rb"\0{12}\xc2\xea\x81\x60": ("SAS file", _sas),
-    rb"HEADER RECORD\*{7}LIB": ("SAS transport file of version 5", _sas_transport),
+    rb"HEADER RECORD\*{7}LIBRARY": ("SAS transport file", _sas_transport),
+    rb"HEADER RECORD\*{7}LIBV8": ("SAS transport file", _newer_sas_transport),
 }
 
 

@@ -180,10 +180,14 @@ class _Rows:
             # Many units share the time at which a test stopped, but seldom any other.
             is_rare = any((each.others == each.value).sum() < 2 for cell in cells for each in cell)
             return (is_rare or position + 1 in self.labels) and self.adds_up(position, label, above)
-        for number in (number for readings in cells for number in readings if number.is_new):
-            is_rough = len(above) >= _LEAST_ROWS and number.is_roughly(label, self._is_odd(position))
-            if is_rough or number.is_any(label.statistics):
-                return True
+        numbers = [number for readings in cells for number in readings if number.is_new]
+        if any(number.is_any(label.statistics) for number in numbers):
+            return True
+        # A unit's row has cells, such as its outcome, that are nothing like a summary.
+        stands_out = self._is_odd(position)
+        rough = (any(each.is_new and each.is_roughly(label, stands_out) for each in cell) for cell in cells)
+        if len(above) > _LEAST_ROWS and all(rough):
+            return True
         return not has_number(self.grid.row(position)) or self.adds_up(position, label, above)
 
     def adds_up(self, position: int, label: _Label, rows: np.ndarray) -> bool:

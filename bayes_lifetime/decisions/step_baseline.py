@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.data.rounding import rounding
 from bayes_lifetime.fits.base import Question
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.cox_baseline import unit_curve
 from bayes_lifetime.fits.uncertainty import Draws
-from bayes_lifetime.nonparametric.rounding import rounding
 from bayes_lifetime.predictors.predictor import Rows
 
 _MOST_STRETCHES = 500

@@ -14,7 +14,7 @@ from bayes_lifetime.likelihood.regression import Regression
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.models.cautions import no_failures
 from bayes_lifetime.posterior.log_posterior import LogPosterior
-from bayes_lifetime.predictors.design import build_design, complete_rows, formula_variables
+from bayes_lifetime.predictors.design import build_design, model_rows
 from bayes_lifetime.predictors.predictor import ETA
 
 
@@ -67,8 +67,7 @@ class Model(BaseModel):
             bool(threshold),
         )
         self.group = None if group is None else data._table.resolve(group)
-        variables = [name for each in self._formulas.values() for name in formula_variables(each, data)]
-        self.data = complete_rows(data, variables if self.group is None else [*variables, self.group])
+        self.data = model_rows(data, list(self._formulas.values()), [self.group])
         designs = {name: build_design(each, self.data) for name, each in self._formulas.items()}
         self._regression = Regression(self.data, kind, designs, self.group)
         noun = "regression" if designs[ETA.name].variables else "model"

@@ -8,9 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_lifetime.errors import DataError
+
 MISSING = frozenset({"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "\\n", "?", "."})
+DASHES = frozenset({"-", "--", "---", "–", "—"})
+# These say that there is a value, which nobody knows.
+UNKNOWN = frozenset({"?", "missing", "unknown"})
 # Among words these may be levels: a coating of "none", a polarity of "-".
-MISSING_AMONG_NUMBERS = MISSING | {"none", "nil", "missing", "unknown", "-", "--", "---", "–", "—"}
+MISSING_AMONG_NUMBERS = MISSING | DASHES | UNKNOWN | {"none", "nil", "*"}
+# What a spreadsheet shows for a formula that failed, in any language, or for a cell that is too narrow.
+SHEET_ERROR = r"(?i)^(#[^\s\d#][^\s#]+[!?]|#NV|#{3,}|Err:\d+|=.* \(never calculated\))$"
 
 
 def fold(text: Any) -> str:
@@ -56,5 +63,13 @@ def is_blank(column: pd.Series, spellings: frozenset[str] = MISSING_AMONG_NUMBER
     """Which cells are empty, or spell a missing value."""
     if column.dtype.kind != "O":
         return column.isna().to_numpy()
-    codes, values = pd.factorize(column)
-    return np.array([*(fold(value) in spellings for value in values), True])[codes]
+    codes, values = distinct_values(column)
+    return np.array([*(fold(value) in spellings for value in values.tolist()), True])[codes]
+
+
+def distinct_values(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """Each row's position among them, with -1 for an empty cell, and the values."""
+    try:
+        return pd.factorize(column)
+    except (TypeError, NotImplementedError):
+        raise DataError(f"Column {column.name!r} holds lists or the like. Give one value a row.") from None

@@ -42,7 +42,9 @@ class Gamma(Family):
         return log_tails(self.shape, ops.log(t) - self.eta)[1]
 
     def log_hazard(self, t: Any) -> Any:
-        return self.log_density(t) - self.log_survival(t)
+        # Far up, the difference has lost its digits, and the hazard is constant to as many.
+        is_far = ops.log(t) - self.eta > 18 + ops.log1p(self.shape)
+        return ops.where(is_far, -self.eta, self.log_density(t) - self.log_survival(t))
 
     def log_cumulative_hazard(self, t: Any) -> Any:
         lower, upper = log_tails(self.shape, ops.log(t) - self.eta)
@@ -55,7 +57,8 @@ class Gamma(Family):
 
     def mean(self, given: Floats) -> Floats:
         longer = Gamma(self.eta, shape=self.shape + 1)
-        ratio = np.exp(self.accumulated(-np.inf, given) - longer.accumulated(-np.inf, given))
+        so_far = self.accumulated(-np.inf, given)
+        ratio = np.exp(np.where(so_far < 1e6, so_far - longer.accumulated(-np.inf, given), np.nan))
         return self._mended(self.shape * np.exp(self.eta) * ratio, given)
 
     @classmethod

@@ -11,12 +11,17 @@ from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.links import ASINH
 
+_KNEE = 2.2  # of shape·age, below which Jeffreys' prior is nearly flat
+_PULL = 0.8
+
 
 class Growth(Parameter):
     """At age t a steep Gompertz is like a Weibull of shape·t, so its prior too is normal in the log."""
 
     def _default_prior(self, scale: TimeScale) -> DefaultPrior:
-        return DefaultPrior(0.0, self.sd, np.sqrt(12) / scale.age, ASINH)
+        # The shape·age that is as steep as the data, which the prior's median goes most of the way to.
+        seen, unit = 1 / scale.width - np.exp(min(scale.width, 30.0) - 1), _KNEE / scale.age
+        return DefaultPrior(unit * np.sinh(_PULL * np.arcsinh(seen / _KNEE)), self.sd, unit, ASINH)
 
 
 @register_family
@@ -30,7 +35,7 @@ class Gompertz(Family):
     """
 
     name = "gompertz"
-    parameters: ClassVar[tuple[Parameter, ...]] = (Growth("shape", positive=False, time_power=-1, sd=3.0),)
+    parameters: ClassVar[tuple[Parameter, ...]] = (Growth("shape", positive=False, time_power=-1, sd=2.0),)
     effect = "hazard_ratio"
     _contains: ClassVar = {"exponential": "interior"}
     shape: Any

@@ -305,6 +305,6 @@ def check_values(values: Any, names: Sequence[str]) -> dict[str, float]:
         raise ModelError(f"Expected a dict from a parameter's name to its value; got {values!r}.")
     for name, value in values.items():
         check_choice("parameter", name, names)
-        if not isinstance(value, Real) or not np.isfinite(float(value)):
+        if not isinstance(value, Real) or isinstance(value, np.timedelta64) or not np.isfinite(float(value)):
             raise ModelError(f"{name!r} must be given a finite number; got {value!r}.")
     return {name: float(value) for name, value in values.items()}

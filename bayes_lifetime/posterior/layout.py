@@ -158,8 +158,16 @@ class Layout:
             self.centres[parameter.name] = self._add(variable)
             self._matrix[first, self.centres[parameter.name]] = 1
 
-    def _linked_prior(self, parameter: Parameter) -> DefaultPrior:
+    def _default_prior(self, parameter: Parameter) -> DefaultPrior:
         prior = parameter._default_prior(self.scale)
+        if (
+            self.pilot is None and not parameter.positive
+        ):  # a search is safest where the likelihood is concave
+            return DefaultPrior(0.0, prior.sd, parameter._unit(self.scale))
+        return prior
+
+    def _linked_prior(self, parameter: Parameter) -> DefaultPrior:
+        prior = self._default_prior(parameter)
         if prior.between:
             return DefaultPrior(np.log(prior.between).mean(), np.ptp(np.log(prior.between)) / 4)
         return DefaultPrior(np.log(prior.median), prior.sd) if parameter.positive else prior
@@ -229,7 +237,7 @@ class Layout:
         if position in structure.intercepts:
             default = level_prior(self.pilot, self._has_slopes, structure.intercepts[position])
         elif pooled is None:
-            default = structure.scalars[position]._default_prior(self.scale)
+            default = self._default_prior(structure.scalars[position])
         variable = Variable.default(name, default)
         if self._is_stated(position):
             # What is stated is the reported value, which can involve the coefficients too.

@@ -132,11 +132,12 @@ class Variable:
             return repr(prior)
         if self.between:
             return "any age from {:.4g} to {:.4g} (uniform in log age)".format(*self.between)
+        median = self.constraint.value(0.0)
         return {
             IDENTITY: f"normal, mean {self.constraint.base:.4g}, SD {self.sd * unit:.3g}",
-            LOG: f"lognormal, median {self.constraint.value(0.0):.3g}, SD of log {self.sd:.3g}",
+            LOG: f"lognormal, median {median:.3g}, SD of log {self.sd:.3g}",
             LOGIT: f"anywhere from 0 to {unit:.4g} (logit-normal, SD {self.sd:.3g})",
-            ASINH: f"of either sign and any size (normal in asinh(x/{unit:.3g}), SD {self.sd:.3g})",
+            ASINH: f"of either sign, median {median:.3g} (normal in asinh(x/{unit:.3g}), SD {self.sd:.3g})",
         }[link]
 
 

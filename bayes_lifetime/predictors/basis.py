@@ -26,6 +26,7 @@ class Basis:
     has_constant: bool
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def whiten(design: Floats, weights: Floats, names: Sequence[str]) -> Basis:
     """Orthonormalise a design, or say which of its columns are aliased."""
     n, p = design.shape
@@ -61,6 +62,10 @@ def _triangular_root(
 
     gram = sum((block.T @ block for block in map(scaled, blocks)), np.zeros((p, p)))
     spread = np.sqrt(np.diag(gram))
+    for column in np.flatnonzero(~np.isfinite(spread))[:1]:
+        raise ModelError(
+            f"The column {names[column]!r} has values too large to fit. Check it for stray ones."
+        )
     varies = spread > 1e-14 * np.abs(centre)
     if varies.all() and np.linalg.eigvalsh(gram / spread / spread[:, None])[0] > 1e-6:
         return np.linalg.cholesky(gram).T

@@ -30,6 +30,7 @@ def write_model(contents: Contents, model: Model | Cox, has_baseline: bool) -> d
     kind = "Cox" if isinstance(model, Cox) else "Model"
     keywords = {name: getattr(model, name) for name in _KEYWORDS[kind]}
     if getattr(model, "formulas", None):
+        contents.version = 2
         keywords["formulas"] = dict(model.formulas)  # type: ignore[union-attr, arg-type]
     for text in _formulas(keywords):
         check_keepable(text, model.data._table.frame.columns)

@@ -116,7 +116,7 @@ def test_counts_are_units_and_split_rows_are_summed(score):
 def test_a_refit_leaves_out_one_unit_of_the_likelihood(state):
     for data in (*counted_and_repeated(60), split(censored_frame())):
         structure, rows = state(data)._structure, np.array([0, 4])
-        point = structure.starts()[0] + 0.1
+        point = structure.starts({})[0] + 0.1
         reduced, by_row = (
             structure.without_one_of(rows),
             structure.pointwise((structure.to_reported @ point)[None])[0],

@@ -16,6 +16,7 @@ PRINTS = {
     "simulated_pots": ["bootstrap", "threshold"],
     "warranty": ["Replace at age"],
     "extend_pymc": ["With the supplier's count"],
+    "measurement_error": ["Allowing for the gauge"],
 }
 
 

@@ -111,7 +111,7 @@ def test_folding_through_a_poor_mixture_loses_nothing(poor_fold):
     constant *= np.exp(target.values(0 * z[:1]) - log_density(target)(0 * z[0])[0])[0]
     assert constant * mass.sum() == pytest.approx(plain.sum(), rel=2e-3)
     rng = np.random.default_rng(0)
-    unfolded = poor_fold.unfold(z[rng.choice(len(z), 40_000, p=mass / mass.sum())], rng)
+    unfolded = poor_fold.unfold(z[rng.choice(len(z), 400_000, p=mass / mass.sum())], rng)
     assert_allclose(unfolded.mean(axis=0), plain @ z / plain.sum(), atol=0.02)
     assert_allclose((unfolded**2).mean(axis=0), plain @ z**2 / plain.sum(), atol=0.03)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from bayes_lifetime.distributions.piecewise import (
 )
 from bayes_lifetime.errors import DataError, ModelError, free_label, listing
 from bayes_lifetime.likelihood.pieces import Piece
-from bayes_lifetime.likelihood.structure import GROUP_SD, Pooled, Structure
+from bayes_lifetime.likelihood.structure import GROUP_SD, Average, Pooled, Structure
 from bayes_lifetime.likelihood.total import Likelihood, make_terms
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.terms import Derivatives, Linear, Lookup
@@ -115,15 +116,22 @@ class PiecewiseRegression(Structure):
                 watches[stratum] = watch
         return watches
 
-    def _first_log_hazard(self, stratum: int) -> float:
-        """Failures, and half a one, per time at risk, to the end of the first piece that has any."""
-        own = self.merged_rows.strata == stratum
-        bounds, ends = self.merged_bounds.take(own), np.append(self.piece_starts[1:], self.last_time)
-        entry = np.maximum(bounds.entry, 0)
-        end = ends[min(np.searchsorted(ends, entry.min(), side="right"), len(ends) - 1)]
-        at_risk = bounds.count @ np.maximum(np.minimum(bounds.lower, end) - entry, 0)
-        failures = self.pilot.failures[own] @ (bounds.upper <= end)
-        return float(np.log((failures + 0.5) / at_risk)) if at_risk else self.pilot.scale.log_hazard
+    def _average(self, stratum: int) -> Average:
+        """Of a stratum's log hazards, weighted by each piece's failures, and half a one shared out."""
+        own, starts = self.merged_rows.strata == stratum, self.piece_starts
+        bounds, n = self.merged_bounds.take(own), len(self.piece_starts)
+        at_risk = np.array(
+            [
+                bounds.count @ (np.clip(bounds.lower, start, end) - np.clip(bounds.entry, start, end))
+                for start, end in pairwise([*starts, np.inf])
+            ]
+        )
+        if not (seen := at_risk > 0).any():
+            return Average(np.full(n, 1 / n), self.pilot.scale.log_hazard)
+        failures = np.bincount(piece_of(bounds.upper, starts), self.pilot.failures[own], n)
+        failures = seen * failures + 0.5 * at_risk / at_risk.sum()
+        weights = failures / failures.sum()
+        return Average(weights, float(weights[seen] @ np.log(failures[seen] / at_risk[seen])))
 
     def _lay_out(self) -> None:
         labels = (
@@ -149,7 +157,7 @@ class PiecewiseRegression(Structure):
         names += [f"log_hazard[{label}{piece}]" for label in labels for piece in range(n_pieces)]
         for stratum, first in enumerate(self.hazard_positions[:, 0].tolist()):
             self.scalars[first] = Parameter(names[first], positive=False)
-            self.intercepts[first] = self._first_log_hazard(stratum)
+            self.intercepts[first] = self._average(stratum)
         if n_pieces > 1:
             later, factor = self.hazard_positions[:, 1:].ravel(), 1 / np.sqrt(n_pieces - 1)
             self.pooled.append(Pooled("log_hazard", later, len(names), factor, is_walk=True))

@@ -51,13 +51,21 @@ class Pooled:
     is_walk: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class Average:
+    """A weighted mean of some parameters in a row, and a crude estimate of it."""
+
+    weights: Floats
+    crude: float
+
+
 class Structure(ABC):
     """The parameters of a model, and its likelihood.
 
     Attributes:
         predictors: That of η, then one for each of the family's parameters.
         scalars: By position, every parameter that is neither a coefficient nor pooled.
-        intercepts: Scalars that stand in for the Intercept of η, each with a crude estimate of itself.
+        intercepts: By the position of its first term, each average that stands in for the Intercept of η.
         whole: Where units were left out, the structure that sets the default priors.
     """
 
@@ -75,7 +83,7 @@ class Structure(ABC):
         self.bounds = Bounds.of(data, self.positive_times)
         self.group_levels, self.group_positions = pd.Index([]), np.arange(0)
         self.scalars: dict[int, Parameter] = {}
-        self.intercepts: dict[int, float] = {}
+        self.intercepts: dict[int, Average] = {}
         self.pooled: list[Pooled] = []
 
     @abstractmethod

@@ -63,8 +63,10 @@ def prior_table(prior: JointPrior) -> pd.DataFrame:
             words = step if block.is_walk else f"normal, mean 0, SD {sd}"
             rows[f"{block.name}[…]"] = (words, np.nan, np.nan, "default")
         else:
-            words, *rest = _row(prior.variables[column])
-            rows[name] = (words + at_means * (position in structure.intercepts), *rest)  # type: ignore[assignment]
+            words, lower, upper, source = _row(prior.variables[column])
+            if position in structure.intercepts:
+                words = f"the baseline's average log hazard{at_means} is {words}"
+            rows[name] = (words, lower, upper, source)
     table = pd.DataFrame(list(rows.values()), columns=["prior", "lower", "upper", "source"])
     return table.set_axis(pd.Index(list(rows), name="parameter"))
 

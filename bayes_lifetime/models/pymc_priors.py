@@ -10,6 +10,7 @@ from bayes_lifetime.errors import free_label
 from bayes_lifetime.libraries import library
 from bayes_lifetime.maths.links import IDENTITY, LOG
 from bayes_lifetime.models.trace import FINGERPRINT, fingerprint
+from bayes_lifetime.posterior.joint_prior import Hierarchy
 from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.posterior.priors import Between
 from bayes_lifetime.posterior.transforms import Constraint
@@ -47,11 +48,15 @@ class Variables:
         columns: dict[tuple[str, bool, bool], list[int]] = {}
         for i, one in enumerate(self.prior.variables):
             columns.setdefault((one.name, one.statement is None, one.sd == np.inf), []).append(i)
-        self._blocks = [(own, self._add([self.prior.variables[i] for i in own])) for own in columns.values()]
-        for each in self.prior.hierarchies:  # not centred, which suits the little that each member's data say
-            k = next(k for k, (own, _) in enumerate(self._blocks) if own[0] == each.members[0])
-            sd = self._combine(np.eye(1, self.prior.size, each.sd))[0]
-            self._blocks[k] = self._blocks[k][0], each.factor * sd * self._blocks[k][1]
+        pooled = {each.members[0]: each for each in self.prior.hierarchies}
+        self._blocks = [
+            (own, self._add([self.prior.variables[i] for i in own]))
+            for own in columns.values()
+            if own[0] not in pooled
+        ]
+        self._blocks += [
+            (each.members.tolist(), self._add_pooled(each, posterior)) for each in pooled.values()
+        ]
         self._eta, self._factor = None, 1.0
         if (intercept := self.prior.parametrisation.intercept) is not None:
             inputs = (self._combine(row[None])[0] + at for row, at in zip(intercept.forms, intercept.offsets))
@@ -72,12 +77,29 @@ class Variables:
         first = block[0]
         if first.label is None:
             return self._add_scalar(first)[None]
-        name, is_pooled = first.name, first.sd == np.inf
-        dims = self.dims(f"{name}_of", (each.label for each in block))
-        if is_pooled:
-            return pm.Normal(self.name(f"{name}_z"), 0.0, 1.0, dims=dims)
+        dims = self.dims(f"{first.name}_of", (each.label for each in block))
         means = np.array([each.constraint.base for each in block])
-        return pm.Normal(self.name(name), means if np.ptp(means) else means[0], first.sd, dims=dims)
+        return pm.Normal(self.name(first.name), means if np.ptp(means) else means[0], first.sd, dims=dims)
+
+    def _add_pooled(self, pooled: Hierarchy, posterior: LogPosterior) -> Any:
+        """Normal(0, SD) effects, each measured against its posterior SD, so that there is no funnel.
+
+        That is the non-centred form where the data say little of an effect, and the centred form where they
+        say much. The steps of a walk are first turned into independent waves.
+        """
+        own, sd = pooled.members, pooled.factor * self._combine(np.eye(1, self.prior.size, pooled.sd))[0]
+        name, unit = self.prior.variables[own[0]].name, self.prior.variables[own[0]].constraint.scale
+        start = self.prior.locate(self.structure.starts({})[0])
+        with np.errstate(all="ignore"):
+            curvature = (
+                np.nan_to_num(posterior.likelihood_derivatives(start).hessian[np.ix_(own, own)]) / unit**2
+            )
+        is_walk = any(block.is_walk and block.name == name for block in self.structure.pooled)
+        information, waves = np.linalg.eigh(curvature) if is_walk else (np.diag(curvature), None)
+        labels = range(len(own)) if is_walk else (self.prior.variables[i].label for i in own)
+        spread = pt.sqrt(1 + np.abs(information) * sd**2)
+        z = pm.Normal(self.name(f"{name}_z"), 0.0, spread, dims=self.dims(f"{name}_z_of", labels))
+        return sd * z / spread if waves is None else (waves * (sd * z / spread)).sum(axis=1)
 
     def _add_scalar(self, variable: Variable) -> Any:
         own, prior, sd = variable.constraint, variable.statement, variable.sd
@@ -133,4 +155,4 @@ class Variables:
             for i, name in enumerate(self.structure.names[position] for position in positions)
         ]
         # Stacking shows each parameter's part in the graph, but many would be slow to compile.
-        return pt.stack(named) if 0 < len(named) <= 8 else values
+        return pt.stack(named) if 0 < len(named) <= 5 else values

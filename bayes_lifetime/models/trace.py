@@ -80,6 +80,8 @@ def _prefix(group: Any, names: list[str], expected: float, name: str | None) -> 
 def run_pymc(graph: Any, posterior: LogPosterior, draws: int, chains: int, options: dict[str, Any]) -> Run:
     # Our own checks follow, in plain words.
     options = {"compute_convergence_checks": False} | {key: v for key, v in options.items() if v is not None}
+    if not options.keys() & {"step", "nuts", "nuts_sampler_kwargs"}:
+        options.setdefault("target_accept", 0.9)  # with few failures, the usual 0.8 leaves stray divergences
     trace = library("pymc").sample(draws, chains=chains, model=graph, **options)
     seed = options.get("random_seed")
     run = read_trace(trace, posterior, None, seed if isinstance(seed, int) else 0)

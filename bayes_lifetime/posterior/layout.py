@@ -59,6 +59,10 @@ class Layout:
                 self._add_formula(each)
         for position in range(size):
             self._add_scalar(position)
+        for first, average in structure.intercepts.items():
+            walk = first + np.arange(len(average.weights))
+            if not any(map(self._is_stated, walk.tolist())):  # the level is then the walk's average
+                self._matrix[walk] += self._matrix[first] - average.weights @ self._matrix[walk]
         matrix = self._matrix = self._matrix[:, : len(self.variables)].copy()
         intercept = self._intercept() if has_level else None
         is_scaled = has_level and slopes and self.pilot and structure.family.effect != "hazard_ratio"
@@ -235,7 +239,7 @@ class Layout:
             return
         default = DefaultPrior(0.0, np.inf, 1.0 if structure.positive_times else self.scale.width)
         if position in structure.intercepts:
-            default = level_prior(self.pilot, self._has_slopes, structure.intercepts[position])
+            default = level_prior(self.pilot, self._has_slopes, structure.intercepts[position].crude)
         elif pooled is None:
             default = self._default_prior(structure.scalars[position])
         variable = Variable.default(name, default)

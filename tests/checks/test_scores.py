@@ -166,7 +166,9 @@ def test_arviz_agrees_on_idata():
         theirs, ours = az.loo(fits["weibull"].idata, pointwise=True), bl.loo(fits["weibull"])
         ranked = az.compare({name: fit.idata for name, fit in fits.items()})
     pointwise, sound = theirs.loo_i if az.__version__ < "1" else theirs.elpd_i, ours.pareto_k.to_numpy() < 0.7
-    assert sound.sum() > 75 and list(theirs.pareto_k < 0.7) == list(sound)
+    assert sound.sum() > 75
+    # The two judge the draws' efficiency differently, and so fit tails of slightly different lengths.
+    np.testing.assert_allclose(theirs.pareto_k, ours.pareto_k, atol=0.05)
     np.testing.assert_allclose(pointwise[sound], ours.pointwise[sound], atol=0.005)
     assert list(ranked.index) == ["weibull", "exponential"]
     np.testing.assert_allclose(ranked["weight"], bl.compare(fits)["stacking_weight"], atol=0.05)

@@ -121,15 +121,20 @@ def test_the_samplers_density_is_the_pymc_models(name):
     graph, posterior, structure = model.to_pymc(), model._smoothed, model._structure
     reported = graph.replace_rvs_by_values([graph[name] for name in structure.names])
     function, prior, gaps = evaluator(graph, [graph.logp(), *reported]), posterior.prior, []
+
+    def ours(point):
+        whitened = structure.to_whitened @ function(*point)[1:]
+        return model._log_posterior.prior.locate(whitened)[: prior.size]
+
     for point in points(graph):
         if "change_point" in structure.names:
             point[-1] = np.array(0.0)  # its uniform rank
-        theirs, *values = function(*point)
-        whitened = structure.to_whitened @ values
-        w = (model._log_posterior.prior.locate(whitened))[: prior.size]
-        # PyMC holds pooled effects in units of their SD.
-        log_volume = sum(len(each.members) * w[each.sd] for each in prior.hierarchies)
-        gaps.append(theirs - log_volume - posterior.values(w[None])[0])
+        log_volume = 0.0
+        for block in structure.pooled:  # PyMC holds linear combinations of the pooled effects
+            k = [value.name for value in graph.value_vars].index(f"{block.name}_z")
+            moved = [ours([*point[:k], point[k] + step, *point[k + 1 :]]) for step in np.eye(len(point[k]))]
+            log_volume += np.log(np.linalg.svd(moved - ours(point))[1]).sum()
+        gaps.append(function(*point)[0] - log_volume - posterior.values(ours(point)[None])[0])
     assert np.ptp(gaps) < 1e-7
 
 

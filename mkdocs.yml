@@ -33,6 +33,7 @@ nav:
       - ageing.md
       - priors.md
       - cox.md
+      - pymc.md
       - nonparametric.md
   - Using a fit:
       - predictions.md

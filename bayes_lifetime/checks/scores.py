@@ -143,6 +143,8 @@ def loo_and_waic(posterior: Posterior, refit: bool, seed: int | None) -> tuple[L
                 f"{high.sum():,} units have a high Pareto k, and the limit for refit=True is {_MOST_REFITS}. "
                 "The model follows single units too closely: simplify it, or ask for more draws."
             )
+        if high.any() and not posterior._has_current_priors:
+            warn("This fit was saved under other default priors; its refits use this version's.", FitWarning)
         for kind in np.flatnonzero(high).tolist():
             elpd[kind] = _refitted(posterior, units.rows_of(kind), seed)
     columns = {"elpd": elpd, "p": fitted - elpd, "pareto_k": k, "refitted": high & bool(refit)}

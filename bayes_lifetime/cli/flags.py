@@ -106,6 +106,7 @@ class DataFlags:
 
 @dataclass(frozen=True)
 class ModelFlags:
+    formulas: Annotated[Texts, option(MODEL, "NAME=FORMULA", "For another parameter. Repeatable.")] = None
     dispersion: Annotated[Text, option(MODEL, "FORMULA", "A formula for the log of shape or sigma.")] = None
     threshold: Annotated[bool, option(MODEL, None, "No unit fails before some age.", "--threshold")] = False
     group: Annotated[Text, option(MODEL, "COLUMN", "Partially pool its levels (posterior only).")] = None
@@ -123,7 +124,12 @@ class ModelFlags:
         if "cox" not in families:
             refuse_flags("without --family cox", strata=self.strata, ties=self.ties, cuts=self.cuts)
         if set(families) == {"cox"}:
-            refuse_flags("with --family cox", dispersion=self.dispersion, threshold=self.threshold)
+            refuse_flags(
+                "with --family cox",
+                formulas=self.formulas,
+                dispersion=self.dispersion,
+                threshold=self.threshold,
+            )
 
     def state(self, data: bl.Lifetimes, family: str, formula: str | None, is_kept: bool = False) -> BaseModel:
         model = self._model(data, family, formula)
@@ -134,6 +140,7 @@ class ModelFlags:
     def _model(self, data: bl.Lifetimes, family: str, formula: str | None) -> bl.Model | bl.Cox:
         shared = {"formula": formula or "1", "group": self.group, "priors": parsing.priors(self.prior)}
         if family != "cox":
+            shared["formulas"] = parsing.formulas(self.formulas)
             return bl.Model(data, family, dispersion=self.dispersion, threshold=self.threshold, **shared)
         cuts = parsing.numbers("--cuts", self.cuts) or None
         return bl.Cox(data, ties=self.ties or "efron", strata=self.strata or None, cuts=cuts, **shared)

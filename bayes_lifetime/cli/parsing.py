@@ -32,6 +32,10 @@ def fixed_values(texts: Sequence[str] | None) -> dict[str, float] | None:
     return {name: _number("--fixed", value) for name, value in pairs} or None
 
 
+def formulas(texts: Sequence[str] | None) -> dict[str, str] | None:
+    return dict(_assignments("--formulas", texts, "shape=site")) or None
+
+
 def priors(texts: Sequence[str] | None) -> Any:
     if list(texts or ()) == ["flat"]:
         return "flat"

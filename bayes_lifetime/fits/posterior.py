@@ -43,12 +43,6 @@ class Posterior(DistributionFit):
         run = self._run
         return ({"divergences": run.divergences} if "diverging" in run.statistics else {}) | run.details
 
-    @property
-    def _has_current_priors(self) -> bool:
-        """False for a fit that was saved under other defaults."""
-        ours, today = self._priors, self.model._prior_table
-        return list(ours["prior"]) == list(today["prior"])
-
     @cached_property
     def idata(self) -> Any:
         """The installed ArviZ's own container."""

@@ -35,6 +35,13 @@ Summary = Callable[[Any, Distribution, Floats, Floats], Estimates]
 
 
 class DistributionFit(Fit):
+    _priors: Any  # the table of those used; None for an MLE
+
+    @property
+    def _has_current_priors(self) -> bool:
+        """False for a fit that was saved under other defaults."""
+        return list(self._priors["prior"]) == list(self.model._prior_table["prior"])
+
     @property
     def _structure(self) -> Structure:
         return self.model._structure

@@ -18,7 +18,7 @@ from bayes_lifetime.parallel import seeded_map
 from bayes_lifetime.predictors.design import complete_rows, formula_variables
 from bayes_lifetime.printing import Block, Printable
 
-_METHODS = {"mle": "maximum likelihood", "importance": "importance sampling", "nuts": "NUTS"}
+_METHODS = {"mle": "maximum likelihood", "importance": "importance sampling", "nuts": "NUTS", "pymc": "PyMC"}
 _CHAINS = 4
 _MOST_ROWS_SHOWN, _MOST_GROUPS_SHOWN = 40, 10
 _MOST_DRAWN_VALUES = 1_000_000_000
@@ -86,7 +86,7 @@ class GroupFits(Printable):
         warnings: What each fit has to say, by level, for those that have something.
         notes: What was said about the data as a whole.
         by: The columns that make the groups.
-        method: "mle", "importance" or "nuts".
+        method: "mle", "importance", "nuts" or "pymc".
         seed: Repeats the result.
     """
 
@@ -140,7 +140,7 @@ def fit_groups(
     Args:
         model: A `Model` or `Cox` on all the rows.
         by: A column, or a list of them.
-        method: "mle", "importance" or "nuts".
+        method: "mle", "importance", "nuts" or "pymc".
         executor: A `concurrent.futures.Executor`, a Dask `Client`, a Dask scheduler's address, or a number
             of local processes (1 is this one). By default, local processes if they would save time.
         seed: The same seed gives the same draws, whatever the executor.
@@ -200,7 +200,7 @@ def _check_by(model: BaseModel, by: Any) -> tuple[str, ...]:
     names = column_names(model.data, by)
     if not names:
         raise ModelError('by= names the column whose levels are fitted one by one, such as by="part".')
-    formulas = [text for text in (model.formula, getattr(model, "dispersion", None)) if text is not None]
+    formulas = getattr(model, "_formulas", {"": model.formula}).values()
     read = {model.group, *(name for text in formulas for name in formula_variables(text, model.data))}
     if both := [name for name in names if name in read]:
         raise ModelError(

@@ -101,7 +101,12 @@ def posterior(fits: Any, parameter: str | None = None, *, prior: bool = True, ax
     source = next(
         (fit for fit in named.values() if fit.method in ("nuts", "importance", "pymc", "map")), None
     )
-    if prior and source is not None and (drawn := _prior_draws(source)) is not None:
+    if (
+        prior
+        and source is not None
+
+        and (drawn := _prior_draws(source)) is not None
+    ):
         densities["Prior"] = _smoothed(_on_scale(drawn, name, forward)), {"color": GREY, "linestyle": ":"}
 
     low, high = back([min(ends), max(ends)])
@@ -134,7 +139,9 @@ def _last_free(fit: ClassicalFit) -> str:
     return free[-1]
 
 
-def _prior_draws(fit: Fit) -> Posterior | None:
+def _prior_draws(fit: Any) -> Posterior | None:
+    if not fit._has_current_priors:
+        return None
     try:
         with silenced():
             return fit.model.sample_prior(4000, seed=0)

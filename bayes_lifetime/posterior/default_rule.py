@@ -20,7 +20,7 @@ SLOPE_SD = 5.0
 _LEVEL_SD = 3.0
 # In SDs. The first adds 0.4 of a failure, much as Jeffreys' prior for a count does; the second offsets the
 # way in which slopes fitted to a few early failures overstate the lives of the other units.
-_LEAN, _LEAN_FOR_SLOPES = 1.2, 0.8
+_LEAN, _LEAN_FOR_SLOPES = 1.2, 1.3
 _FLOOR = 0.3  # of the pilot's width; it keeps the priors weak where the covariates leave little scatter
 
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_lifetime as bl
-from tests.cox.cases import FRAME, R, assert_columns, lifetimes
+from tests.models.cox.cases import FRAME, R, assert_columns, lifetimes
 
 
 def data(time, event=None, entry=None):

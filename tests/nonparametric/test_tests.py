@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import chi2, norm
 
 import bayes_lifetime as bl
-from tests.cox.cases import FRAME, R, lifetimes, strata
+from tests.models.cox.cases import FRAME, R, lifetimes, strata
 
 
 def example(name):

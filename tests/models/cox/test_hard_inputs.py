@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import bayes_lifetime as bl
 from bayes_lifetime.fits.cox import CoxFit
-from tests.cox.cases import FRAME, R, cox
+from tests.models.cox.cases import FRAME, R, cox
 
 NUDGE = 1 + 1e-15 * np.random.default_rng(0).integers(-3, 4, (2, len(FRAME)))
 CUT = (FRAME["entry"] + FRAME["time"]) / 2

@@ -8,7 +8,7 @@ from bayes_lifetime.likelihood.efron import tie_rule
 from bayes_lifetime.likelihood.partial import PartialLikelihood
 from bayes_lifetime.models import cox_partial
 from bayes_lifetime.nonparametric.risk_sets import RiskSets
-from tests.cox.cases import FRAME, cox
+from tests.models.cox.cases import FRAME, cox
 
 
 def written_out(frame, x, beta, ties):

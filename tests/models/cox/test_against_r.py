@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_lifetime as bl
-from tests.cox.cases import R, assert_columns, cox
+from tests.models.cox.cases import R, assert_columns, cox
 
 
 @pytest.fixture(

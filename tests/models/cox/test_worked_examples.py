@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_lifetime as bl
-from tests.cox.cases import R, cox, lifetimes
+from tests.models.cox.cases import R, cox, lifetimes
 
 
 @pytest.fixture(scope="module")

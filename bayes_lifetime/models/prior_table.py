@@ -39,9 +39,12 @@ class Priors(Printable, Mapping[str, str]):
 
 
 def prior_table(prior: JointPrior) -> pd.DataFrame:
-    """A default that follows the family's own parameters is given at their medians."""
+    """A default that follows the family's own parameters is given at their medians, and a level of 0."""
     structure, rows, origin = prior.structure, dict[str, _Row](), np.zeros(prior.size)
-    centre, spreads = structure.to_reported @ prior.parameters(origin), default_spreads(prior, origin)
+    centre = structure.to_reported @ prior.parameters(origin)
+    if prior.parametrisation.intercept is not None and prior.life is None:
+        origin[0] = prior.variables[0].constraint.locate(0.0)
+    spreads = default_spreads(prior, origin)
     at_means = " at the covariates' means" * bool(structure.design.variables)
     pooled = {position: block for block in structure.pooled for position in block.positions.tolist()}
     if prior.life is not None:

@@ -6,7 +6,7 @@ units of hazard, apart from the shape. One that a failure ends is like a complet
 intervals come from a prior in units of log life. So the unit is a weighted geometric mean of the two.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bayes_lifetime.distributions.family import Family
@@ -18,17 +18,13 @@ from bayes_lifetime.maths import ops
 
 SLOPE_SD = 5.0
 _LEVEL_SD = 3.0
-# In SDs. The first adds 0.4 of a failure, much as Jeffreys' prior for a count does; the second offsets the
-# way in which slopes fitted to a few early failures overstate the lives of the other units.
-_LEAN, _LEAN_FOR_SLOPES = 1.2, 1.3
+_LEAN = 1.2  # in SDs; it adds 0.4 of a failure, much as Jeffreys' prior for a count does
 _FLOOR = 0.3  # of the pilot's width; it keeps the priors weak where the covariates leave little scatter
 
 
-def level_prior(pilot: Pilot | None, has_slopes: bool, centre: float = 0.0) -> DefaultPrior:
-    if pilot is not None:
-        lean = _LEAN * (1 - pilot.stops_at_failure) + _LEAN_FOR_SLOPES * has_slopes * (1 - pilot.completeness)
-        centre += lean * _LEVEL_SD
-    return DefaultPrior(centre, _LEVEL_SD)
+def level_prior(pilot: Pilot | None, centre: float = 0.0) -> DefaultPrior:
+    lean = 0.0 if pilot is None else _LEAN * (1 - pilot.stops_at_failure)
+    return DefaultPrior(centre + lean * _LEVEL_SD, _LEVEL_SD)
 
 
 def unit_of_eta(family: type[Family], scale: TimeScale) -> float:
@@ -59,6 +55,8 @@ class Level:
     Attributes:
         span: What one step of the response is in time, at the reference age.
         tapers: For the level and for the slopes. None where there is no prior, and any fixed unit serves.
+        narrowing: How fast the slopes' log SD falls as the level rises. Slopes that are fitted to a few
+            early failures overstate the other units' lives; like Jeffreys' prior, this offsets that.
     """
 
     age: float
@@ -66,32 +64,35 @@ class Level:
     constants: Any
     unit: float
     span: float
-    tapers: tuple[Taper, Taper] | None
+    tapers: tuple[Taper, Taper] | None = None
+    narrowing: float = 0.0
 
     @classmethod
-    def of(cls, family: type[Family], scale: TimeScale, pilot: Pilot | None, has_slopes: bool) -> "Level":
-        log_total, unit, tapers = reference_log_total(family, scale), unit_of_eta(family, scale), None
-        if pilot is not None:
-            floor = _FLOOR * scale.width
-            level = Taper(
-                pilot.stops_at_failure, *((1.5 * scale.width, floor) if has_slopes else (unit, 0.0))
-            )
-            tapers = level, Taper(pilot.completeness, unit, floor)
+    def of(cls, family: type[Family], scale: TimeScale, pilot: Pilot | None, n_slopes: int) -> "Level":
+        log_total, unit = reference_log_total(family, scale), unit_of_eta(family, scale)
         span = 1.0 if family.positive_times else scale.width
-        return cls(scale.age, log_total, family._life_constants(log_total), unit, span, tapers)
+        plain = cls(scale.age, log_total, family._life_constants(log_total), unit, span)
+        if pilot is None:
+            return plain
+        weight, floor = pilot.stops_at_failure, _FLOOR * scale.width
+        level = Taper(weight, 1.5 * scale.width, floor) if n_slopes else Taper(weight, unit, 0.0)
+        narrowing = (1 - pilot.completeness) * (1.25 - 0.75 * weight) / max(2, n_slopes)
+        return replace(plain, tapers=(level, Taper(pilot.completeness, unit, floor)), narrowing=narrowing)
 
-    def __call__(self, family: type[Family], parameters: dict[str, Any]) -> tuple[Any, Any, Any]:
-        """η, what one unit of the level adds to it, and the factor on the slopes."""
+    def __call__(
+        self, family: type[Family], parameters: dict[str, Any], at: Any = 0.0
+    ) -> tuple[Any, Any, Any]:
+        """η at a level of 0, what one unit of the level adds to it, and the slopes' factor `at` a level."""
         name, (family, age, parameters) = family.name, family._acted_on(self.age, parameters)
         eta = family(0.0, **parameters)._eta_for_life(age, self.constants)
         # Where η moves only a part of the hazard, it sets no life by itself.
         if self.tapers is None or family.name != name:
             return eta, 1.0 if family.effect == "hazard_ratio" else -self.unit, 1.0
-        level, slopes = self.tapers
+        (level, slopes), narrowed = self.tapers, ops.exp(-self.narrowing * at)
         # The slope of log H on log age: for a Weibull, its shape.
         log_hazard = family(eta, **parameters).log_density(age) + ops.exp(self.log_total)
         log_slope = log_hazard - self.log_total + ops.log(age if family.positive_times else self.span)
         if family.effect == "hazard_ratio":
-            return eta, ops.exp(0.5 * level.weight * ops.softplus(2 * log_slope)), 1.0
+            return eta, ops.exp(0.5 * level.weight * ops.softplus(2 * log_slope)), narrowed
         variance = ops.exp(-2 * ops.maximum(log_slope, -7.0)) * self.span**2
-        return eta, -level(variance), slopes(variance) / self.unit
+        return eta, -level(variance), slopes(variance) * narrowed / self.unit

@@ -51,7 +51,6 @@ class Layout:
         size, self._unit = len(structure.names), unit_of_eta(structure.family, self.scale)
         self._matrix, self._offset = np.zeros((size, size)), np.zeros(size)
         self._weights = structure.merged_bounds.count if self.pilot is None else self.pilot.weights
-        self._has_slopes = len(structure.eta.positions) > (0 if structure.intercepts else 1)
         has_level = self._add_level()
         slopes = self._add_coefficients(structure.eta, DefaultPrior(0.0, SLOPE_SD, self._unit), has_level)
         for each in structure.predictors.values():
@@ -65,7 +64,7 @@ class Layout:
                 self._matrix[walk] += self._matrix[first] - average.weights @ self._matrix[walk]
         matrix = self._matrix = self._matrix[:, : len(self.variables)].copy()
         intercept = self._intercept() if has_level else None
-        is_scaled = has_level and slopes and self.pilot and structure.family.effect != "hazard_ratio"
+        is_scaled = has_level and slopes and self.pilot
         mask = np.isin(np.arange(len(self.variables)), slopes).astype(float) if is_scaled else None
         self.parametrisation = Parametrisation(matrix, self._offset, intercept, mask, np.eye(1, size)[0])
 
@@ -102,7 +101,7 @@ class Layout:
         is_known = family._has_exact_lives() or (self.pilot is not None and family.effect is not None)
         if self.life is None:
             if has_level := is_known and self._has_free_constant(self.structure.eta):
-                self._add(Variable.default(LEVEL, level_prior(self.pilot, self._has_slopes)))
+                self._add(Variable.default(LEVEL, level_prior(self.pilot)))
             return has_level
         if not family._has_exact_lives():
             raise ModelError(f"The {family.name} family takes no prior on a life. Put it on the Intercept.")
@@ -138,7 +137,10 @@ class Layout:
             life = self._life_total, family._life_constants(float(np.log(self._life_total)))
         self._solve_for(0, rows.pop(ETA.name), -offset)
         table = np.array([np.zeros(len(structure.names)), *rows.values()])
-        forms, level = table @ self._matrix, Level.of(family, self.scale, self.pilot, self._has_slopes)
+        forms, level = (
+            table @ self._matrix,
+            Level.of(family, self.scale, self.pilot, len(structure.eta.positions) - 1),
+        )
         forms[0, 0] = 1
         return Intercept(structure.linked, tuple(rows), forms, table @ self._offset, level, *life)
 
@@ -226,7 +228,7 @@ class Layout:
             return prior.median, prior.sd * prior.unit * (10 if prior.link is ASINH else 1)
         family, scale = self.structure.family, self.scale
         medians = {own.name: own._default_prior(scale).median for own in family.parameters}
-        level, starts = Level.of(family, scale, None, True), family._starts(scale)
+        level, starts = Level.of(family, scale, None, 0), family._starts(scale)
         starts.append({name: 2 * value for name, value in starts[0].items()})
         etas = np.array([level(family, medians | own)[0] for own in starts])
         # η can lie far from the data, wherever the other parameters put it.
@@ -239,7 +241,7 @@ class Layout:
             return
         default = DefaultPrior(0.0, np.inf, 1.0 if structure.positive_times else self.scale.width)
         if position in structure.intercepts:
-            default = level_prior(self.pilot, self._has_slopes, structure.intercepts[position].crude)
+            default = level_prior(self.pilot, structure.intercepts[position].crude)
         elif pooled is None:
             default = self._default_prior(structure.scalars[position])
         variable = Variable.default(name, default)

@@ -36,7 +36,7 @@ class Intercept:
     def __call__(self, first: Any, *others: Any) -> tuple[Any, Any]:
         """η, and the factor on the default slopes."""
         family, parameters = self.linked.family, self.linked.natural(dict(zip(self.names, others)))
-        eta, step, factor = self.level(family, parameters)
+        eta, step, factor = self.level(family, parameters, first if self.life_total is None else 0.0)
         if self.life_total is None:
             return eta + step * first, factor
         return family(0.0, **parameters)._eta_for_life(first, self.life_constants), factor

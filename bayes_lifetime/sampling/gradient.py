@@ -55,6 +55,7 @@ def _from_kernel(kernel: LocationScaleKernel, prior: JointPrior) -> Gradient:
         return linear
     slopes, has_sigma = parametrisation.slopes, len(intercept.names)
     is_logged = intercept.life_total is not None and kernel.family.positive_times
+    narrowing = intercept.level.narrowing if intercept.life_total is None else 0.0
     usual = prior.variables[-1].constraint.value(0.0) if has_sigma else 1.0
 
     def at(response: float, u: Any) -> tuple[Any, Any]:
@@ -67,6 +68,8 @@ def _from_kernel(kernel: LocationScaleKernel, prior: JointPrior) -> Gradient:
         u = float(np.log(x[-1] / usual)) if has_sigma else 0.0
         response = np.log(x[0]) if is_logged else x[0]
         (eta, eta_rate), (unit, unit_rate), (scale, scale_rate) = origin(u), step(u), factor(u)
+        narrowed = np.exp(-narrowing * response)
+        scale, scale_rate = scale * narrowed, scale_rate * narrowed
         scales = 1.0 if slopes is None else 1 + slopes * (scale - 1)
         parameters = matrix.dot(x * scales) + offset
         parameters[0] += eta + unit * response
@@ -74,8 +77,10 @@ def _from_kernel(kernel: LocationScaleKernel, prior: JointPrior) -> Gradient:
         gradient = outer.dot(matrix)
         rate = outer[0] * (eta_rate + unit_rate * response)
         if slopes is not None:
-            rate += scale_rate * (gradient * slopes).dot(x)
+            along = (gradient * slopes).dot(x)
+            rate += scale_rate * along
             gradient *= scales
+            gradient[0] -= narrowing * scale * along
         gradient[0] += outer[0] * (unit / x[0] if is_logged else unit)
         if has_sigma:
             gradient[-1] += rate / x[-1]

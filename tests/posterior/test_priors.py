@@ -168,7 +168,7 @@ def test_defaults_are_drawn_as_they_are_printed(family):
     # The printed limits hold at the median of the family's own parameter, so that is pinned down.
     data = right_censored([3.0, 7, 8, 10, 10], [1, 1, 1, 0, 0], count=[1, 1, 1, 10, 10], x=[0, 1, 2, 0, 2.0])
     own = {name: bl.Between(v, 1.0001 * v) for name, v in TRUTH[family].items() if name in ("shape", "sigma")}
-    model = bl.Model(data, family, "x", priors=own)
+    model = simulated_model(family, "exact", priors=own)
     assert_between(model.sample_prior(N, seed=1).draws["x"], *model.priors.table.loc["x"][1:3], 0.95)
     model = bl.Model(data, family, priors=own)
     age = float(re.findall(r"fraction failed by age ([\d.]+)", model.priors["Intercept"])[0])

@@ -107,7 +107,8 @@ class WeibullChangepoint(Family):
         xp = ops.backend(self.eta)
         y, at_change = ops.log(t / largest), ops.log(self.change_point / largest)
         eta = self.eta + self.shape_before * ops.log(largest)
-        step = (self.shape_before - self.shape_after) * at_change
+        # Capped in both sums, so that beyond the cap the likelihood is too low and never too high.
+        step = ops.minimum((self.shape_before - self.shape_after) * at_change, 500.0)
 
         def before(x: Any) -> Any:
             return xp.cumsum(xp.concatenate([0 * x[..., :1], x], axis=-1), axis=-1)[..., n_before]
@@ -122,7 +123,5 @@ class WeibullChangepoint(Family):
             + (ops.log(self.shape_after / self.shape_before) + step) * after(failures)
             + (self.shape_after - self.shape_before) * after(failures * y)
         )
-        totals = before(exits * ops.exp(first)) + ops.exp(ops.minimum(step, 500.0)) * after(
-            exits * ops.exp(second)
-        )
+        totals = before(exits * ops.exp(first)) + ops.exp(step) * after(exits * ops.exp(second))
         return log_hazards, totals

@@ -55,6 +55,9 @@ class MaximumFit(DistributionFit, ClassicalFit):
         self._held, self._priors = tuple(held), priors
         self._special: dict[tuple[str, float], tuple[float, float] | None] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_profiles"}
+
     @property
     def _point(self) -> Floats:
         return self._estimate

@@ -47,8 +47,15 @@ class Pilot:
             return SmallestExtremeValue(last - width * level, sigma=width)
 
         def penalty(level: Any, log_width: Any) -> Any:
-            """Half a failure, or half a survivor, and a wide prior on the width: so there is a maximum."""
-            return -0.5 * ops.sqrt(1 + level * level) - log_width * log_width / 8
+            """So that there is a maximum: half a failure or half a survivor, and a wide prior on the width.
+
+            The last term keeps the first failure from narrowing the width, of which it says nothing.
+            """
+            return (
+                -0.5 * ops.sqrt(1 + level * level)
+                - log_width * log_width / 8
+                - ops.softplus(-3 * log_width - 1) / 3
+            )
 
         forms = {"level": scalar(0), "log_width": scalar(1)}
         terms = (*make_terms(self.bounds, law, lambda _: forms), Term("", penalty, forms, {}, np.ones(1)))

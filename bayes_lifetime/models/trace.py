@@ -53,7 +53,11 @@ def _prefix(group: Any, names: list[str], expected: float, name: str | None) -> 
     """Under which the trace has this model's variables, and what to say if that cannot be confirmed."""
     present, mark = set(map(str, group.data_vars)), free_label(FINGERPRINT, names, names)
     found = sorted(key.removesuffix(names[0]) for key in present if f"::{key}".endswith(f"::{names[0]}"))
-    found = [p for p in found if present >= {p + each for each in names} and name in (None, p[:-2])]
+    found = [
+        p
+        for p in found
+        if present >= {p + each for each in names} and f"::{p}".endswith(f"::{name}::" if name else "")
+    ]
     if not found:
         raise ModelError(
             f"The trace is of another model: it has {listing(sorted(present))}, and this one needs "

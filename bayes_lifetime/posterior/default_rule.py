@@ -19,6 +19,7 @@ from bayes_lifetime.maths import ops
 SLOPE_SD = 5.0
 _LEVEL_SD = 3.0
 _LEAN = 1.2  # in SDs; it adds 0.4 of a failure, much as Jeffreys' prior for a count does
+_STEP_BACK = 2.0
 _FLOOR = 0.3  # of the pilot's width; it keeps the priors weak where the covariates leave little scatter
 
 
@@ -55,6 +56,8 @@ class Level:
     Attributes:
         span: What one step of the response is in time, at the reference age.
         tapers: For the level and for the slopes. None where there is no prior, and any fixed unit serves.
+        short: How far `log_total` lies below the pilot's. A user's cumulative hazard may level off near
+            that, so its life is found further down, and carried up along the tangent.
         narrowing: How fast the slopes' log SD falls as the level rises. Slopes that are fitted to a few
             early failures overstate the other units' lives; like Jeffreys' prior, this offsets that.
     """
@@ -66,18 +69,22 @@ class Level:
     span: float
     tapers: tuple[Taper, Taper] | None = None
     narrowing: float = 0.0
+    short: float = 0.0
 
     @classmethod
     def of(cls, family: type[Family], scale: TimeScale, pilot: Pilot | None, n_slopes: int) -> "Level":
         log_total, unit = reference_log_total(family, scale), unit_of_eta(family, scale)
         span = 1.0 if family.positive_times else scale.width
-        plain = cls(scale.age, log_total, family._life_constants(log_total), unit, span)
+        short = _STEP_BACK * (pilot is not None and not family._has_exact_lives())
+        plain = cls(scale.age, log_total - short, family._life_constants(log_total - short), unit, span)
         if pilot is None:
             return plain
         weight, floor = pilot.stops_at_failure, _FLOOR * scale.width
         level = Taper(weight, 1.5 * scale.width, floor) if n_slopes else Taper(weight, unit, 0.0)
         narrowing = (1 - pilot.completeness) * (1.25 - 0.75 * weight) / max(2, n_slopes)
-        return replace(plain, tapers=(level, Taper(pilot.completeness, unit, floor)), narrowing=narrowing)
+        return replace(
+            plain, tapers=(level, Taper(pilot.completeness, unit, floor)), narrowing=narrowing, short=short
+        )
 
     def __call__(
         self, family: type[Family], parameters: dict[str, Any], at: Any = 0.0
@@ -95,4 +102,5 @@ class Level:
         if family.effect == "hazard_ratio":
             return eta, ops.exp(0.5 * level.weight * ops.softplus(2 * log_slope)), narrowed
         variance = ops.exp(-2 * ops.maximum(log_slope, -7.0)) * self.span**2
+        eta = eta - self.short * ops.sqrt(variance)
         return eta, -level(variance), slopes(variance) * narrowed / self.unit

@@ -1,5 +1,7 @@
 """Gamma, Gompertz, Gompertz-Makeham, the change point and thresholds."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -163,3 +165,10 @@ def test_predictions_carry_the_change_points_uncertainty():
     )
     assert d["change_point"].std() > 0.05
     assert_allclose(posterior.hazard(3.5, at={"x": 0})[["lower", "upper"]], [hazard.quantile([0.025, 0.975])])
+
+
+def test_a_threshold_fit_can_be_pickled_after_it_has_predicted():
+    data = bl.Lifetimes(bl.datasets.load("ball_bearings"), time="mrevs")
+    fit = bl.Model(data, threshold=True).mle()
+    expected = fit.predict()
+    assert pickle.loads(pickle.dumps(fit)).predict().equals(expected)

@@ -201,3 +201,32 @@ def test_a_cox_curve_falls_only_where_its_stratum_was_watched():
         assert_allclose(fit.mean(at).estimate, np.trapezoid(curves, ages), rtol=1e-3)
         medians = fit.quantile(0.5, at).estimate
         assert_allclose([np.interp(m, ages, curve) for m, curve in zip(medians, curves)], 0.5, atol=1e-3)
+
+
+def test_a_users_hazard_that_levels_off_is_not_held_up_by_the_prior():
+    class Cured(bl.Family):
+        name, parameters = "cured", (bl.Parameter("shape"), bl.Parameter("odds"))
+
+        def log_survival(self, t):
+            uncured = bl.ops.exp(-bl.ops.exp(self.shape * (bl.ops.log(t) - self.eta)))
+            return bl.ops.log(self.odds + uncured) - bl.ops.log1p(self.odds)
+
+        def log_cumulative_hazard(self, t):
+            return bl.ops.log(-self.log_survival(t))
+
+        def log_hazard(self, t):
+            z = self.shape * (bl.ops.log(t) - self.eta)
+            return bl.ops.log(self.shape / t / (1 + self.odds)) + z - bl.ops.exp(z) - self.log_survival(t)
+
+    # All that could fail have, so the odds of a cure are those of a binomial count.
+    lives = stats.weibull_min(2, scale=100).ppf((np.arange(90) + 0.5) / 90)
+    data = right_censored([*lives, 600], [1] * 90 + [0], count=[1] * 90 + [110])
+    odds = bl.Model(data, Cured).sample(seed=1, method="importance").draws["odds"]
+    assert_allclose(odds.quantile([0.05, 0.5, 0.95]), stats.betaprime(110, 90).ppf([0.05, 0.5, 0.95]), 0.04)
+
+
+@pytest.mark.parametrize("kind", ["weibull", "normal", "gompertz"])
+def test_a_lone_failure_does_not_pin_the_median(kind):
+    with quietly():
+        median = posterior(kind, field().head(1)).quantile(0.5).iloc[0]
+    assert median.lower < 230 / 1.5 and median.upper > 230 * 1.5

@@ -64,7 +64,7 @@ class Layout:
                 self._matrix[walk] += self._matrix[first] - average.weights @ self._matrix[walk]
         matrix = self._matrix = self._matrix[:, : len(self.variables)].copy()
         intercept = self._intercept() if has_level else None
-        is_scaled = has_level and slopes and self.pilot
+        is_scaled = has_level and self.pilot is not None
         mask = np.isin(np.arange(len(self.variables)), slopes).astype(float) if is_scaled else None
         self.parametrisation = Parametrisation(matrix, self._offset, intercept, mask, np.eye(1, size)[0])
 

@@ -55,7 +55,7 @@ class Parametrisation:
     """parameters = matrix·x + offset, with the `slopes` among x times a factor, and η added to the first.
 
     Attributes:
-        slopes: 1 for each variable that the factor scales; None if there is none.
+        slopes: 1 for each variable that the factor scales; None where there is no factor.
         first: Picks parameter 0.
     """
 

@@ -21,8 +21,14 @@ class Target:
 
     @classmethod
     def of(cls, posterior: LogPosterior) -> "Target":
-        sds = [each.sd for each in posterior.prior.hierarchies]
-        return cls(posterior, laplace_transform(posterior.derivatives, *_mode(posterior, sds), sds))
+        prior, parameters = posterior.prior, posterior.structure.family.parameters
+        # A posterior bends most along a pooling SD, and has an arm where a parameter nears its edge at 0.
+        sds = [each.sd for each in prior.hierarchies]
+        edges = [
+            prior.centres[own.name] for own in parameters if own._may_be_zero and own.name in prior.centres
+        ]
+        mode, root = _mode(posterior, sds, has_ridges=bool(edges))
+        return cls(posterior, laplace_transform(posterior.derivatives, mode, root, edges[-1:] + sds))
 
     @property
     def size(self) -> int:
@@ -43,10 +49,9 @@ class Target:
         return self.posterior.reported(self.transform.forward(z)[0], rng)
 
 
-def _mode(posterior: LogPosterior, sds: list[int]) -> tuple[Floats, Floats]:
+def _mode(posterior: LogPosterior, sds: list[int], has_ridges: bool) -> tuple[Floats, Floats]:
     """The highest mode found, or failing that the highest point: the transform only needs a fair one."""
     prior, found = posterior.prior, []
-    has_ridges = any(own._may_be_zero for own in posterior.structure.family.parameters)
     for start in (*map(prior.locate, starts_of(posterior, None)), np.zeros(prior.size)):
         if sds:
             top, root = marginal_mode(posterior.derivatives, start, sds, tolerance=0.05)

@@ -19,6 +19,7 @@ from bayes_lifetime.maths import ops
 SLOPE_SD = 5.0
 _LEVEL_SD = 3.0
 _LEAN = 1.2  # in SDs; it adds 0.4 of a failure, much as Jeffreys' prior for a count does
+_WIDEST = 50.0  # the log of the slopes' factor; far beyond the prior, but not beyond a bare likelihood
 _STEP_BACK = 2.0
 _FLOOR = 0.3  # of the pilot's width; it keeps the priors weak where the covariates leave little scatter
 
@@ -95,7 +96,7 @@ class Level:
         # Where η moves only a part of the hazard, it sets no life by itself.
         if self.tapers is None or family.name != name:
             return eta, 1.0 if family.effect == "hazard_ratio" else -self.unit, 1.0
-        (level, slopes), narrowed = self.tapers, ops.exp(-self.narrowing * at)
+        (level, slopes), narrowed = self.tapers, ops.exp(ops.minimum(-self.narrowing * at, _WIDEST))
         # The slope of log H on log age: for a Weibull, its shape.
         log_hazard = family(eta, **parameters).log_density(age) + ops.exp(self.log_total)
         log_slope = log_hazard - self.log_total + ops.log(age if family.positive_times else self.span)

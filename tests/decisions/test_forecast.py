@@ -226,3 +226,10 @@ def test_coverage_with_few_failures():
     assert covered["posterior"] > 0.91
     assert covered["mle"] > 0.91
     assert covered["plug-in"] < 0.7
+
+
+@pytest.mark.parametrize("failure", [0.3, 0.9, 0.999])
+def test_the_draws_behind_an_mle_of_one_failure_are_numbers(failure):
+    rows = {"t": [failure, 1.0], "e": [1, 0], "n": [1, 1999]}
+    fit = bl.Model(bl.Lifetimes(rows, time="t", event="e", count="n")).mle()
+    assert np.isfinite(fit._plausible().points).all()

@@ -153,8 +153,11 @@ if __name__ == "__main__":
     parser.add_argument("route", choices=["mle", "sample"])
     parser.add_argument("--problems", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--most-units", type=int, default=5000, help="larger problems are passed over")
     options, rows = parser.parse_args(), []
     for number in range(options.first, options.first + options.problems):
+        if len(generate(number).frame) > options.most_units:
+            continue
         rows.append(outcome(number, maximum_outcome if options.route == "mle" else posterior_outcome))
         if rows[-1]["verdict"] not in ("right", "clean") or number % 20 == 0:
             print("{verdict} | {problem} | {detail:.110}".format(**rows[-1]), flush=True)

@@ -10,6 +10,7 @@ from bayes_lifetime.distributions.shifted import THRESHOLD, shifted
 from bayes_lifetime.errors import ModelError, listing
 from bayes_lifetime.libraries import library
 from bayes_lifetime.likelihood.pieces import FORMULAS, Bounds, signed_pieces
+from bayes_lifetime.maths import ops
 
 
 def logp(data: Lifetimes, family: str, eta: Any, **parameters: Any) -> Any:
@@ -34,7 +35,7 @@ def logp(data: Lifetimes, family: str, eta: Any, **parameters: Any) -> Any:
         )
     values, total = {}, pt.zeros(len(data))
     for name, value in {"eta": eta, **parameters}.items():
-        value = pt.as_tensor(value if hasattr(value, "owner") else np.asarray(value, float)).astype("float64")
+        value = pt.as_tensor(value if ops.is_tensor(value) else np.asarray(value, float)).astype("float64")
         if value.type.shape not in ((), (1,), (None,), (len(data),)):
             raise ModelError(
                 f"{name} must be a scalar or have one value for each of the data's {len(data):,} rows; its "

@@ -35,8 +35,7 @@ class Conditional:
 
 
 def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimum | None:
-    structure = posterior.structure
-    if posterior.priors is None or any(posterior.is_free(structure.names[i]) for i in structure.jumping):
+    if posterior.priors is None or posterior.has_jumps:
         return None
     if not (sds := [each.sd for each in posterior.prior.hierarchies]):
         return None

@@ -54,6 +54,11 @@ class LogPosterior:
     def is_free(self, name: str | None) -> bool:
         return name in self.structure.names and name not in self.fixed
 
+    @property
+    def has_jumps(self) -> bool:
+        """Whether it is discontinuous in a parameter that is neither held nor summed out."""
+        return any(self.is_free(self.structure.names[i]) for i in self.structure.jumping)
+
     def is_flat_in(self, name: str) -> bool:
         return self.priors is None or not self.prior.variable(name).is_proper
 

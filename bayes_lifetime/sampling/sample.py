@@ -24,9 +24,7 @@ def draw_posterior(
     target: Target, method: str, draws: int, chains: int, tune: int | None, seed: int, progress: bool | None
 ) -> Run:
     rng = np.random.default_rng(seed)
-    structure = target.posterior.structure
-    # No gradient sees a jump, so NUTS cannot follow any that were not summed out.
-    has_jumps = any(target.posterior.is_free(structure.names[i]) for i in structure.jumping)
+    has_jumps = target.posterior.has_jumps  # which no gradient sees, so NUTS cannot follow them
     if method == "nuts" and not has_jumps:
         return _by_nuts(target, draws, chains, tune, seed, rng, progress)
     result = importance_sample(target, draws * chains, rng)

@@ -161,15 +161,16 @@ def test_rows_whose_likelihood_is_constant():
 def test_arviz_agrees_on_idata():
     az, data = arviz(), counted_and_repeated(40)[0]
     fits = {family: sampled(bl.Model(data, family, "x")) for family in ("weibull", "exponential")}
+    # The draws' efficiency sets the length of the tail, and ArviZ would judge it by another kind of ESS.
+    efficiency = fits["weibull"].summary()["ess_bulk"].mean() / len(fits["weibull"].draws)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # both warn of one influential row
-        theirs, ours = az.loo(fits["weibull"].idata, pointwise=True), bl.loo(fits["weibull"])
+        theirs, ours = az.loo(fits["weibull"].idata, pointwise=True, reff=efficiency), bl.loo(fits["weibull"])
         ranked = az.compare({name: fit.idata for name, fit in fits.items()})
     pointwise, sound = theirs.loo_i if az.__version__ < "1" else theirs.elpd_i, ours.pareto_k.to_numpy() < 0.7
     assert sound.sum() > 75
-    # The two judge the draws' efficiency differently, and so fit tails of slightly different lengths.
-    np.testing.assert_allclose(theirs.pareto_k, ours.pareto_k, atol=0.05)
-    np.testing.assert_allclose(pointwise[sound], ours.pointwise[sound], atol=0.005)
+    np.testing.assert_allclose(theirs.pareto_k, ours.pareto_k, atol=1e-6)
+    np.testing.assert_allclose(pointwise[sound], ours.pointwise[sound], atol=1e-6)
     assert list(ranked.index) == ["weibull", "exponential"]
     np.testing.assert_allclose(ranked["weight"], bl.compare(fits)["stacking_weight"], atol=0.05)
 

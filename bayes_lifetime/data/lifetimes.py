@@ -64,6 +64,7 @@ class Lifetimes:
     warnings: tuple[str, ...]
     _table: Table
     _time_unit: str | None = None
+    _cause_column: str | None = None  # where `columns` has the outcomes that were worked out from it
     _kept_running_ages: Floats | None = None  # `_running_ages`, once later rows of some units are gone
     _learnt: Mapping[str, Any] = {}  # by formula, the centres and knots of a fit that is being loaded
 
@@ -170,10 +171,10 @@ class Lifetimes:
         names = {key: table.free_name(name) for key, name in wanted.items()}
         table = replace(table, notes=tuple(notes))
         table = table.with_columns({names[key]: values for key, values in ages.items()})
-        if event is not None:
-            outcome = table.resolve(event)
-            table = replace(table, remarks={k: v for k, v in table.remarks.items() if k != outcome})
-        return cls(table, count=count, time_unit=time_unit, **{key: names[key] for key in ages})
+        outcome = None if event is None else table.resolve(event)
+        table = replace(table, remarks={k: v for k, v in table.remarks.items() if k != outcome})
+        data = cls(table, count=count, time_unit=time_unit, **{key: names[key] for key in ages})
+        return data._replace(_cause_column=outcome)
 
     def __len__(self) -> int:
         return len(self._table.frame)

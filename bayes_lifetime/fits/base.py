@@ -1,20 +1,23 @@
 """What can be asked of any fit: the same arguments and the same columns, however it was fitted."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_lifetime.arguments import Floats, as_fractions, check_answer_size, check_choice, check_level
-from bayes_lifetime.errors import FitWarning, ModelError, free_label, warn
+from bayes_lifetime.data.causes import places_of
+from bayes_lifetime.errors import FitWarning, ModelError, free_label, listing, warn
 from bayes_lifetime.predictors.covariates import Covariates
 from bayes_lifetime.printing import Block, Printable
 
 ESTIMATE_COLUMNS = ("estimate", "se", "lower", "upper")
+CAUSE = "cause"
 
 
 class Estimates(NamedTuple):
@@ -59,13 +62,22 @@ class Question:
         table.attrs["notes"] = list(self.notes)
         return table
 
+    def answer_by_cause(self, estimates: dict[Any, Estimates], times: Floats) -> pd.DataFrame:
+        """One cause's table after another, with a column `cause` before `time`."""
+        table = pd.concat([self.answer(own, "time", times) for own in estimates.values()], ignore_index=True)
+        table = table.rename(columns={CAUSE: free_label(CAUSE, {CAUSE}, table)})
+        causes = pd.Series(list(estimates)).repeat(len(self.at) * len(times))
+        table.insert(len(self.at.columns), CAUSE, causes.array)
+        return table
+
 
 class Fit(Printable, ABC):
     """An immutable result. `print(fit)` is its full report.
 
     Every prediction takes `at`, a frame or dict of covariate values (left out: one typical unit);
-    `given`, an age already survived, or one for each row of `at`; and `level`. Times, in and out, are
-    total ages. The result has the covariates, `time` or `p`, then `estimate, se, lower, upper`.
+    `given`, an age already survived, or one for each row of `at`; `level`; and, where causes compete,
+    `causes`, for an answer as if only those acted. Times, in and out, are total ages. The result has the
+    covariates, `time` or `p`, then `estimate, se, lower, upper`.
 
     Attributes:
         model: The model that was fitted.
@@ -98,34 +110,34 @@ class Fit(Printable, ABC):
         """Each coefficient as a "time_ratio" or a "hazard_ratio"; by default the one that η acts on."""
 
     def survival(
-        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95
+        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95, causes: Any = None
     ) -> pd.DataFrame:
         """The probability of outliving each time: the reliability."""
-        return self._ask_curve("survival", times, at, given, level)
+        return self._only(causes)._ask_curve("survival", times, at, given, level)
 
     def cdf(
-        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95
+        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95, causes: Any = None
     ) -> pd.DataFrame:
         """The probability of failing by each time."""
-        return self._ask_curve("cdf", times, at, given, level)
+        return self._only(causes)._ask_curve("cdf", times, at, given, level)
 
     def density(
-        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95
+        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95, causes: Any = None
     ) -> pd.DataFrame:
         """The density of the lifetime, per unit of time."""
-        return self._ask_curve("density", times, at, given, level)
+        return self._only(causes)._ask_curve("density", times, at, given, level)
 
     def hazard(
-        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95
+        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95, causes: Any = None
     ) -> pd.DataFrame:
         """The failure rate of units that have reached each time."""
-        return self._ask_curve("hazard", times, at, given, level)
+        return self._only(causes)._ask_curve("hazard", times, at, given, level)
 
     def cumulative_hazard(
-        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95
+        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95, causes: Any = None
     ) -> pd.DataFrame:
         """The hazard summed up to each time: -log(survival)."""
-        return self._ask_curve("cumulative_hazard", times, at, given, level)
+        return self._only(causes)._ask_curve("cumulative_hazard", times, at, given, level)
 
     def quantile(
         self,
@@ -135,28 +147,47 @@ class Fit(Printable, ABC):
         given: Any = None,
         level: float = 0.95,
         interval: str | None = None,
+        causes: Any = None,
     ) -> pd.DataFrame:
         """The age by which the fraction `p` has failed: B10 is `quantile(0.1)`.
 
         `interval` is as in `summary`.
         """
-        fractions, question = as_fractions(p), self._question(at, given, level)
+        fit = self._only(causes)
+        fractions, question = as_fractions(p), fit._question(at, given, level)
         check_answer_size(len(question.at), len(fractions))
-        return question.answer(self._quantile(fractions, question, self._interval(interval)), "p", fractions)
+        return question.answer(fit._quantile(fractions, question, self._interval(interval)), "p", fractions)
 
-    def mean(self, at: Any = None, *, given: Any = None, level: float = 0.95) -> pd.DataFrame:
+    def mean(
+        self, at: Any = None, *, given: Any = None, level: float = 0.95, causes: Any = None
+    ) -> pd.DataFrame:
         """The mean age at failure."""
-        question = self._question(at, given, level)
-        return question.answer(self._mean(question))
+        question = (fit := self._only(causes))._question(at, given, level)
+        return question.answer(fit._mean(question))
 
-    def predict(self, at: Any = None, *, given: Any = None, level: float = 0.95) -> pd.DataFrame:
+    def predict(
+        self, at: Any = None, *, given: Any = None, level: float = 0.95, causes: Any = None
+    ) -> pd.DataFrame:
         """The median and a prediction interval for the life of one unit.
 
         Unlike the interval of a quantile, it includes the scatter from unit to unit, and so does not
         shrink to a point as the data grow.
         """
-        question = self._question(at, given, level)
-        return question.answer(self._predict(question))
+        question = (fit := self._only(causes))._question(at, given, level)
+        return question.answer(fit._predict(question))
+
+    def incidence(
+        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The chance of having failed from each `cause` by each time, while all the causes act.
+
+        Over the causes it adds up to `cdf`. It is less than `cdf(causes=[...])` of that cause alone, since
+        the others take some of the units first.
+        """
+        self._require_causes("incidence()")
+        ages, question = self.model.data._ages("times", times), self._question(at, given, level)
+        check_answer_size(len(question.at) * len(self._causes), len(ages))
+        return question.answer_by_cause(dict(zip(self._causes, self._incidence(ages, question))), ages)
 
     # What each kind of fit supplies.
 
@@ -183,6 +214,34 @@ class Fit(Printable, ABC):
     def _result_blocks(self) -> list[Block]:
         """The middle of the report, between the data and the warnings."""
 
+    # A fit with competing causes also supplies these, and its predictions heed `_acting`.
+
+    _acting: tuple[int, ...] | None = None  # the places of the only causes that act; None for all
+
+    @property
+    def _causes(self) -> tuple[Any, ...]:
+        return ()
+
+    def _incidence(self, times: Floats, question: Question) -> list[Estimates]:
+        """One for each cause."""
+        raise NotImplementedError
+
+    def _require_causes(self, call: str) -> None:
+        if not self._causes:
+            raise ModelError(
+                f"{call} needs causes of failure, and this {self.model._title} has none. Fit "
+                'bl.Model(data, bl.Competing({"seal": "weibull", ...})), or bl.Cox(..., competing=True).'
+            )
+
+    def _only(self, causes: Any) -> Self:
+        """The same estimates, for predictions as if only these causes acted."""
+        if causes is None:
+            return self
+        self._require_causes("causes=")
+        places, fit = places_of(causes, self._causes), copy.copy(self)
+        fit._acting = places if len(places) < len(self._causes) else None
+        return fit
+
     def _interval(self, interval: str | None) -> str:
         if interval is None:
             return self._intervals[0]
@@ -200,6 +259,12 @@ class Fit(Printable, ABC):
         if len(ages) not in (1, len(frame)) or (ages == np.inf).any():
             raise ModelError("given= is one finite age, or one for each row of at=.")
         question = Question(frame, np.broadcast_to(ages, len(frame)), check_level(level))
+        if self._acting is not None:
+            question.notes.append(
+                f"This is as if only {listing(self._causes[k] for k in self._acting)} acted. It assumes that "
+                "the causes are independent, so that removing one leaves the others as they are. The data "
+                "cannot show that."
+            )
         # A step just past the data, such as a rounded limit, is noted without a warning.
         far = self._covariates.outside_range(frame, margin=0.05)
         for note in far:

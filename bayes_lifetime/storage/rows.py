@@ -27,6 +27,7 @@ def write_data(contents: Contents, data: Lifetimes, needed: Collection[str]) -> 
     return {
         "roles": dict(data.columns),
         "time_unit": data._time_unit,
+        "cause_column": data._cause_column,
         "warnings": list(data.warnings),
         "doubts": dict(table.doubts),
         "repeated": dict(table.repeated),
@@ -51,7 +52,7 @@ def read_data(contents: Contents, record: dict[str, Any]) -> Lifetimes:
     frame = pd.DataFrame(columns, index=pd.RangeIndex(len(data.lower))).set_axis(index)
     data._table = Table(frame, doubts=record["doubts"], repeated=record["repeated"])
     data.columns, data._time_unit = record["roles"], record["time_unit"]
-    data.warnings = tuple(record["warnings"])
+    data.warnings, data._cause_column = tuple(record["warnings"]), record.get("cause_column")
     return data
 
 

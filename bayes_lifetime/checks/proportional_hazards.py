@@ -1,5 +1,7 @@
 """Grambsch and Therneau's test of proportional hazards."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.rounding import rounding
 from bayes_lifetime.errors import DataError, ModelError, listing
 from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.fits.fine_gray import FineGrayFit
 from bayes_lifetime.nonparametric.product_limit import kaplan_meier_jumps
 from bayes_lifetime.nonparametric.risk_sets import RiskSets
 from bayes_lifetime.predictors.design import INTERCEPT
@@ -23,38 +26,46 @@ def ph_test(cox_fit: CoxFit) -> TestResult:
         cox_fit: The result of `Cox(...).mle()`.
 
     Returns:
-        The overall test, whose `table` has `statistic, df, p_value` for each term of the formula.
+        The overall test, whose `table` has `statistic, df, p_value` for each term of the formula, and
+        for each cause if they compete.
     """
+    if isinstance(cox_fit, FineGrayFit):
+        cox_fit._refuse("ph_test()")
     if not isinstance(cox_fit, CoxFit):
         raise ModelError(f"ph_test takes the result of Cox(...).mle(); got {type(cox_fit).__name__}.")
     if not cox_fit._names:
         raise ModelError("The model has no covariates, so there are no hazard ratios to test.")
-    score, information = _trend_score(cox_fit)
-    problem = cox_fit._problem
+    terms = {
+        term: where for term, where in cox_fit.model._design.terms.items() if term != INTERCEPT and where
+    }
+    columns = [[column - 1 for column in where] for where in terms.values()]
+    # The last of each cause's is for all its terms at once.
+    statistics = np.array([_statistics(part, [*columns, range(len(part._names))]) for part in cox_fit._parts])
+    table = pd.DataFrame(
+        {"statistic": statistics[:, :-1].ravel(), "df": [len(own) for own in columns] * len(statistics)},
+        index=pd.Index(cox_fit.model._for_each_cause(list(terms)), name="term"),
+    )
+    table["p_value"] = list(map(chi_squared_p, table["statistic"], table["df"]))
+    statistic, df = float(statistics[:, -1].sum()), len(cox_fit._names)
+    p_value = chi_squared_p(statistic, df)
+    return TestResult(
+        name="Test of proportional hazards", statistic=statistic, p_value=p_value, df=df, table=table
+    )
 
-    def test(columns: list[int]) -> tuple[float, int, float]:
-        directions = problem.directions(columns)
+
+def _statistics(fit: CoxFit, tested: Sequence[Sequence[int]]) -> list[float]:
+    """For a trend in each of these sets of coefficients."""
+    (score, information), problem, statistics = _trend_score(fit), fit._problem, []
+    for columns in tested:
+        directions = problem.directions(list(columns))
         curvatures, axes = np.linalg.eigh(directions.T @ information @ directions)
         if curvatures[0] < 1e-11 * problem.risk.failures.sum():
             raise DataError(
                 f"There are too few distinct failure times to tell a trend in "
                 f"{listing(problem.names[i] for i in columns)} from a constant effect. Test a smaller model."
             )
-        statistic = float(np.sum((score @ directions @ axes) ** 2 / curvatures))
-        return statistic, len(columns), chi_squared_p(statistic, len(columns))
-
-    terms = {
-        term: where for term, where in cox_fit.model._design.terms.items() if term != INTERCEPT and where
-    }
-    table = pd.DataFrame(
-        [test([column - 1 for column in where]) for where in terms.values()],
-        index=pd.Index(list(terms), name="term"),
-        columns=["statistic", "df", "p_value"],
-    )
-    statistic, df, p_value = test(list(range(len(score))))
-    return TestResult(
-        name="Test of proportional hazards", statistic=statistic, p_value=p_value, df=df, table=table
-    )
+        statistics.append(float(np.sum((score @ directions @ axes) ** 2 / curvatures)))
+    return statistics
 
 
 def _trend_score(fit: CoxFit) -> tuple[Floats, Floats]:

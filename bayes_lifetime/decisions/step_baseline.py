@@ -1,5 +1,8 @@
 """The sampling distribution of a partial-likelihood Cox fit, its step baseline included."""
 
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -7,60 +10,75 @@ from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.rounding import rounding
 from bayes_lifetime.fits.base import Question
 from bayes_lifetime.fits.cox import CoxFit
-from bayes_lifetime.fits.cox_baseline import unit_curve
 from bayes_lifetime.fits.uncertainty import Draws
 from bayes_lifetime.predictors.predictor import Rows
 
 _MOST_STRETCHES = 500
 _LEAST_DRAWS, _MOST_DRAWS, _MOST_CELLS = 200, 4000, 10_000_000
+_MOST_SLICES = 16
+_LARGEST_LOG_RATIO = 300.0  # failure is certain long before, and sums still fit in a float
 
 
 class StepBaseline:
-    """The coefficients are normal. Given them, the baseline's gain over a stretch of jumps is gamma.
+    """The coefficients are normal. Given them, a baseline's gain over a stretch of jumps is gamma.
 
     Means, variances and correlations are, to first order, those behind the fit's `survival`. Up to
     500 jumps, each is a stretch of its own.
 
     Attributes:
-        values: For each draw, the whitened coefficients, then the baseline's total where each stretch begins
-            and where the last ends. The strata's baselines follow one another on that one clock.
+        values: A row for each draw: the columns of one `_Baseline` after another, if causes compete.
     """
 
     def __init__(self, fit: CoxFit) -> None:
         self._fit, self._risk = fit, fit._problem.risk
-        risk, point, root = self._risk, fit._point, fit._point_root
-        curves = [
-            unit_curve(risk, fit._terms, stratum, np.zeros(len(point)), 0.0, root)
-            for stratum in range(len(risk.last_time))
-        ]
-        jumps = np.concatenate([curve.jumps for curve in curves])
-        variances = np.concatenate([curve.errors.variances for curve in curves])  # type: ignore[attr-defined]
-        slopes = np.hstack([curve.errors.slopes for curve in curves])  # type: ignore[attr-defined]
-        even = np.arange(0, len(jumps), 1 + (len(jumps) - 1) // _MOST_STRETCHES)
-        starts = np.union1d(even, np.flatnonzero(np.diff(risk.stratum)) + 1)
-        gain, variance, slope = (np.add.reduceat(x, starts, axis=-1) for x in (jumps, variances, slopes))
-
-        n = int(np.clip(_MOST_CELLS // len(starts), _LEAST_DRAWS, _MOST_DRAWS))
-        z = Draws(np.empty((n, 0))).with_normals(root.shape[1]).points
-        gains = np.random.default_rng(0).gamma(gain**2 / variance, variance / gain, (n, len(starts)))
-        gains *= np.exp(z @ (slope / gain))
-        self.values = np.hstack([point + z @ root.T, np.zeros((n, 1)), np.cumsum(gains, axis=1)])
-
-        # After each number of jumps: the stretch that has been reached, and how much of its gain.
-        clock = np.append(0.0, np.cumsum(jumps))
-        self._stretch = np.searchsorted(starts, np.arange(len(clock)), side="right") - 1
-        self._share = (clock - clock[starts][self._stretch]) / gain[self._stretch]
-        self._times = np.unique(risk.time)
-        self._keys = self._key(risk.stratum, risk.time)
+        self._baselines = [_Baseline(part) for part in fit._parts]
+        n = int(np.clip(_MOST_CELLS // sum(map(len, self._baselines)), _LEAST_DRAWS, _MOST_DRAWS))
+        ends = np.cumsum([part._root.shape[1] for part in fit._parts])
+        normals, rng = Draws(np.empty((n, 0))).with_normals(ends[-1]).points, np.random.default_rng(0)
+        drawn = [each.draw(z, rng) for each, z in zip(self._baselines, np.hsplit(normals, ends[:-1]))]
+        self.values, self._splits = (
+            np.hstack(drawn),
+            np.cumsum([own.shape[1] for own in drawn[:-1]], dtype=int),
+        )
 
     def rows_at(self, frame: pd.DataFrame) -> Rows:
         return Rows(self._fit._problem.whitened_rows(frame), strata=np.array(self._fit._strata_of(frame)))
 
     def accumulated(self, values: Floats, rows: Rows, start: Floats, end: Floats) -> Floats:
-        coefficients, totals = np.hsplit(values, [rows.design.shape[1]])
+        """The hazard of the causes that act, between two ages: draws by rows."""
+        return next(self._gains(values, rows, [start, end])).sum(axis=0)
+
+    def incidences(self, values: Floats, rows: Rows, start: Floats, end: Floats) -> Floats:
+        """The chance of failing from each cause between two ages: causes by draws by rows.
+
+        The span is cut into slices with equal numbers of failure times, and a slice's failures are shared in
+        proportion to the causes' hazards there. The total is exact, and so are the shares in a short span.
+        """
+        times = np.unique(np.concatenate([each.times for each in self._baselines]))
+        first, last = (np.searchsorted(times, age, side="right") for age in (start, end))
+        n = int(np.clip(np.max(last - first), 1, _MOST_SLICES))
+        inner = (np.append(-np.inf, times)[first + (last - first) * k // n] for k in range(1, n))
+        failed = np.zeros((len(self._baselines), len(values), len(rows)))
+        alive = np.ones(failed.shape[1:])
+        for gains in self._gains(values, rows, [start, *(np.maximum(age, start) for age in inner), end]):
+            total = gains.sum(axis=0)
+            failing = alive * -np.expm1(-total)
+            failed += gains * (failing / np.where(total > 0, total, 1.0))
+            alive -= failing
+        return failed
+
+    def _gains(self, values: Floats, rows: Rows, ages: Sequence[Floats]) -> Iterator[Floats]:
+        """From each age to the next: causes by draws by rows, with 0 for a cause that does not act."""
         assert rows.strata is not None
-        gained = self._total(totals, rows.strata, end) - self._total(totals, rows.strata, start)
-        return np.where(gained > 0, np.exp(coefficients @ rows.design.T) * gained, 0.0)
+        own = [np.hsplit(columns, [rows.design.shape[1]]) for columns in np.hsplit(values, self._splits)]
+        ratios = np.exp(np.minimum([slopes @ rows.design.T for slopes, _ in own], _LARGEST_LOG_RATIO))
+        ratios[[part not in self._fit._acting_parts for part in self._fit._parts]] = 0.0
+        totals = (
+            np.array([each.total(drawn, rows.strata, age) for each, (_, drawn) in zip(self._baselines, own)])
+            for age in ages
+        )
+        for before, after in pairwise(totals):
+            yield ratios * np.maximum(after - before, 0.0)
 
     def mind_the_data(self, rows: Rows, ages: Floats, question: Question) -> None:
         assert rows.strata is not None
@@ -71,17 +89,55 @@ class StepBaseline:
                 "likelihood says nothing there, so no failure past it is counted and the risk is "
                 "understated. A parametric Model can extrapolate."
             )
-        if not np.isin(rows.strata, self._risk.stratum).all():
-            question.caution(
-                "Some units are in a stratum without failures, so their risk is estimated as 0. Use sample()."
-            )
+        for part in self._fit._acting_parts:
+            if not np.isin(rows.strata, part._problem.risk.stratum).all():
+                question.caution(
+                    f"Some units are in a stratum without failures{part.model._of_cause}, so that risk is "
+                    "estimated as 0. Use sample()."
+                )
+
+
+class _Baseline:
+    """That of a plain fit, in stretches. The strata's baselines follow one another on one clock."""
+
+    def __init__(self, fit: CoxFit) -> None:
+        self._fit, self._risk = fit, fit._problem.risk
+        risk = self._risk
+        curves = [
+            fit._unit_curve(stratum, np.zeros(len(fit._point))) for stratum in range(len(risk.last_time))
+        ]
+        jumps = np.concatenate([curve.jumps for curve in curves])
+        variances = np.concatenate([curve.errors.variances for curve in curves])  # type: ignore[attr-defined]
+        slopes = np.hstack([curve.errors.slopes for curve in curves])  # type: ignore[attr-defined]
+        even = np.arange(0, len(jumps), 1 + (len(jumps) - 1) // _MOST_STRETCHES)
+        starts = np.union1d(even, np.flatnonzero(np.diff(risk.stratum)) + 1)
+        self._moments = [np.add.reduceat(x, starts, axis=-1) for x in (jumps, variances, slopes)]
+
+        # After each number of jumps: the stretch that has been reached, and how much of its gain.
+        clock = np.append(0.0, np.cumsum(jumps))
+        self._stretch = np.searchsorted(starts, np.arange(len(clock)), side="right") - 1
+        self._share = (clock - clock[starts][self._stretch]) / self._moments[0][self._stretch]
+        self.times = np.unique(risk.time)
+        self._keys = self._key(risk.stratum, risk.time)
+
+    def __len__(self) -> int:
+        return len(self._moments[0])
+
+    def draw(self, normals: Floats, rng: np.random.Generator) -> Floats:
+        """The whitened coefficients, then the total where each stretch begins and where the last ends."""
+        (gain, variance, slope), n = self._moments, len(normals)
+        gains = rng.gamma(gain**2 / variance, variance / gain, (n, len(self))) * np.exp(
+            normals @ (slope / gain)
+        )
+        coefficients = self._fit._point + normals @ self._fit._point_root.T
+        return np.hstack([coefficients, np.zeros((n, 1)), np.cumsum(gains, axis=1)])
 
     def _key(self, strata: np.ndarray, ages: Floats) -> np.ndarray:
         """Whole numbers that sort by stratum and then by age."""
-        reached = np.searchsorted(self._times, ages, side="right")
-        return strata.astype(np.int64) * (len(self._times) + 1) + reached
+        reached = np.searchsorted(self.times, ages, side="right")
+        return strata.astype(np.int64) * (len(self.times) + 1) + reached
 
-    def _total(self, totals: Floats, strata: np.ndarray, ages: Floats) -> Floats:
+    def total(self, totals: Floats, strata: np.ndarray, ages: Floats) -> Floats:
         keys = self._key(strata, ages + rounding(ages, self._risk.span))
         passed = np.searchsorted(self._keys, keys, side="right")
         stretch, share = self._stretch[passed], self._share[passed]

@@ -68,7 +68,7 @@ class CoxFit(ClassicalFit):
     @property
     def null_log_likelihood(self) -> float:
         """The log partial likelihood with every estimated coefficient at 0."""
-        return self._null[0]
+        return float(self._null[0])
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -76,16 +76,8 @@ class CoxFit(ClassicalFit):
 
         The columns are `statistic, df, p_value`. With nothing estimated there are no rows.
         """
-        null_value, score = self._null
-        origin, directions = self._problem.restriction(self._fixed)
-        standardised = np.linalg.lstsq(directions.T @ self._point_root, (self._point - origin) @ directions)[
-            0
-        ]
-        statistics = [
-            max(2 * (self.log_likelihood - null_value), 0.0),
-            float(standardised @ standardised),
-            score,
-        ]
+        null_value, wald, score = self._null
+        statistics = [max(2 * (self.log_likelihood - null_value), 0.0), wald, score]
         df = self.n_parameters
         table = pd.DataFrame(
             {"statistic": statistics, "df": df, "p_value": [chi_squared_p(s, df) for s in statistics]},
@@ -106,8 +98,10 @@ class CoxFit(ClassicalFit):
         """The `relative_hazard` exp(η): how many times the baseline's hazard a unit's is."""
         question = self._question(at, None, level)
         rows = self.model._design.evaluate(question.at)[:, 1:]
-        ratios = _exponentiated(rows @ self._estimate, np.linalg.norm(rows @ self._root, axis=1), level)
-        return question.answer(ratios, "parameter", ["relative_hazard"])
+        logs = np.column_stack([rows @ part._estimate for part in self._parts])
+        se = np.column_stack([np.linalg.norm(rows @ part._root, axis=1) for part in self._parts])
+        names = self.model._for_each_cause(["relative_hazard"])
+        return question.answer(_exponentiated(logs, se, level), "parameter", names)
 
     def baseline(self, kind: str = "breslow") -> pd.DataFrame:
         """The curve at covariates zero: any strata, then `time, cumulative_hazard, survival`.
@@ -165,6 +159,15 @@ class CoxFit(ClassicalFit):
     def _covariates(self) -> Covariates:
         return self.model._covariates
 
+    @property
+    def _parts(self) -> tuple["CoxFit", ...]:
+        """The plain fit of each cause, or this one."""
+        return (self,)
+
+    @property
+    def _acting_parts(self) -> tuple["CoxFit", ...]:
+        return self._parts if self._acting is None else tuple(self._parts[k] for k in self._acting)
+
     @cached_property
     def _problem(self) -> CoxProblem:
         return CoxProblem(self.model)
@@ -182,14 +185,13 @@ class CoxFit(ClassicalFit):
         return self._problem.likelihood.at(self._point)
 
     @cached_property
-    def _null(self) -> tuple[float, float]:
-        """The value and the score statistic where every estimated coefficient is 0."""
+    def _null(self) -> Floats:
+        """The value, Wald's statistic and the score statistic where every estimated coefficient is 0."""
         origin, directions = self._problem.restriction(self._fixed)
         terms = self._problem.likelihood.at(origin)
-        score = terms.gradient @ directions
-        return terms.value, float(
-            score @ np.linalg.solve(directions.T @ terms.information() @ directions, score)
-        )
+        away = np.linalg.lstsq(directions.T @ self._point_root, (self._point - origin) @ directions)[0]
+        score, information = terms.gradient @ directions, directions.T @ terms.information() @ directions
+        return np.array([terms.value, away @ away, score @ np.linalg.solve(information, score)])
 
     def _cumulative_hazard_of_rows(self) -> Floats:
         """Each row's fitted cumulative hazard from entry to exit: its event minus its martingale residual."""
@@ -230,24 +232,31 @@ class CoxFit(ClassicalFit):
         return self._read(question, lambda curve: curve.predict(question.level))
 
     def _read(self, question: Question, read: Callable[[StepCurve], Band]) -> Estimates:
-        """Read each unit's curve. Of the cautions that they raise, only the first is passed on."""
-        problem, point, root = self._problem, self._point, self._point_root
-        cautions: list[str] = []
-        bands = []
-        strata = self._strata_of(question.at)
+        bands = self._for_each_unit(question, lambda _stratum, _row, curve: read(curve))
+        return Estimates(*(np.array(column) for column in zip(*bands)))
+
+    def _for_each_unit(self, question: Question, read: Callable[[int, Floats, StepCurve], Any]) -> list[Any]:
+        """Read each unit's stratum, whitened row and curve. Only the first caution is passed on."""
+        problem, strata = self._problem, self._strata_of(question.at)
         check_some_reach(question.given, problem.risk.last_time[strata], problem.risk.span)
-        units = zip(problem.whitened_rows(question.at), strata, question.given)
-        for row, stratum, age in units:
-            curve = unit_curve(problem.risk, self._terms, stratum, row, row @ point, root)
-            if not len(curve.time):
-                cautions.append(
-                    f"The stratum {problem.strata.labels[stratum]!r} has no failures, so its survival is "
-                    "estimated as 1 with no interval. Use sample() for an honest one."
-                )
-            bands.append(read(replace(curve, caution=cautions.append).given(age)))
+        cautions = [
+            f"The stratum {problem.strata.labels[stratum]!r} has no failures{part.model._of_cause}, so their "
+            "chance is estimated as 0 with no interval. Use sample() for an honest one."
+            for part in self._acting_parts
+            for stratum in np.setdiff1d(strata, part._problem.risk.stratum)
+        ]
+        answers = [
+            read(stratum, row, replace(self._unit_curve(stratum, row), caution=cautions.append).given(age))
+            for row, stratum, age in zip(problem.whitened_rows(question.at), strata, question.given)
+        ]
         if cautions:
             question.caution(cautions[0])
-        return Estimates(*(np.array(column) for column in zip(*bands)))
+        return answers
+
+    def _unit_curve(self, stratum: int, row: Floats) -> StepCurve:
+        return unit_curve(
+            self._problem.risk, self._terms, stratum, row, float(row @ self._point), self._point_root
+        )
 
     def _strata_of(self, at: pd.DataFrame) -> list[int]:
         strata, names = self._problem.strata, list(self.model._strata)
@@ -265,15 +274,18 @@ class CoxFit(ClassicalFit):
     def _result_blocks(self) -> list[Block]:
         if not self._names:
             return [Block(lines=[f"No covariates. Log partial likelihood = {self.log_likelihood:.3f}"])]
-        ratios = self.effects()[["estimate", "lower", "upper"]]
         blocks = [
             self._table_block([f"With the estimated coefficients at 0: {self.null_log_likelihood:.3f}"]),
-            Block(table=ratios.set_axis(["Hazard ratio", "Lower 95%", "Upper 95%"], axis=1)),
+            self._ratio_block(),
         ]
         if self.n_parameters:
             tests = self.tests.rename(index=_TESTS).set_axis(["Chi-square", "DF", "P"], axis=1)
             blocks.append(Block("Tests that every estimated coefficient is 0", tests))
         return blocks
+
+    def _ratio_block(self, lines: Sequence[str] = ()) -> Block:
+        ratios = self.effects()[["estimate", "lower", "upper"]]
+        return Block(table=ratios.set_axis(["Hazard ratio", "Lower 95%", "Upper 95%"], axis=1), lines=lines)
 
 
 def _exponentiated(logs: Floats, se: Floats, level: float) -> Estimates:

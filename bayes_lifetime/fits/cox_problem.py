@@ -28,7 +28,7 @@ class CoxProblem:
         self.to_coefficients, self.to_point = basis.to_coefficients[1:, 1:], basis.from_coefficients[1:, 1:]
         self.centre = basis.from_coefficients[0, 1:]
         self.strata = Groups.of(model.data, model._strata)
-        self.risk = RiskSets.of(model.data, self.strata.codes)
+        self.risk: RiskSets = model._risk_sets(self.strata.codes)
         self.likelihood = PartialLikelihood(self.risk, basis.matrix[:, 1:], model.ties)
 
     def whitened_rows(self, at: pd.DataFrame) -> Floats:

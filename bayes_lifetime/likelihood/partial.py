@@ -145,6 +145,16 @@ class Terms:
     def gradient(self) -> Floats:
         return self._of.columns @ (self._of.failures - self.expected)
 
+    def row_scores(self) -> Floats:
+        """Each row's part of the gradient, under Breslow's ties: covariates by rows."""
+        of, failed = self._of, self._of.risk.failed
+        scores = of.columns * (of.failures - self.expected)
+        for score, means in zip(scores, self.hazard_means):
+            floor = means.min()  # only amounts that are not negative can be shared out
+            score += self.shares.share_out(of.risk.failures * (means - floor)) + floor * self.expected
+            score[failed] -= of.failures[failed] * means[of.risk.stop[failed] - 1]
+        return scores
+
     @cached_property
     def hessian(self) -> Floats:
         return -self.information()
@@ -175,6 +185,11 @@ class Terms:
         means = self.shares.means(self._of.columns)
         means[:, self._of.tied] -= self._tied_moments[1] * self._failing_sums
         return means
+
+    @cached_property
+    def risk_set_means(self) -> Floats:
+        """The hazard-weighted covariate means of each whole risk set, whatever the ties."""
+        return self.shares.means(self._of.columns) if len(self._of.tied) else self.hazard_means
 
     @cached_property
     def failure_means(self) -> Floats:

@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_lifetime.arguments import as_numbers, check_choice
+from bayes_lifetime.data.causes import cause_codes
 from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
-from bayes_lifetime.errors import ModelError
+from bayes_lifetime.errors import ModelError, listing
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.likelihood.cox import PiecewiseRegression
 from bayes_lifetime.likelihood.partial import TIES
 from bayes_lifetime.models.base import BaseModel, check_values
 from bayes_lifetime.models.cox_partial import fit_partial_likelihood, partial_log_likelihood
+from bayes_lifetime.nonparametric.aalen_johansen import require_causes
+from bayes_lifetime.nonparametric.risk_sets import RiskSets, only_failures
 from bayes_lifetime.predictors.covariates import Covariates
 from bayes_lifetime.predictors.design import INTERCEPT, build_design, formula_variables, model_rows
 
@@ -30,9 +33,12 @@ class Cox(BaseModel):
         cuts: The ages at which the Bayesian baseline may change; by default, quantiles of the failure times.
         group: A column whose levels share a frailty. Not for `mle`.
         priors: As for `Model`, without life quantiles.
+        competing: Give each cause of failure, its value in the `event` column, a baseline and coefficients
+            of its own, such as `seal.x`.
     """
 
     _title = "Cox regression"
+    _of_cause = ""  # in one cause's part of a model, the words that say so
 
     def __init__(
         self,
@@ -44,8 +50,14 @@ class Cox(BaseModel):
         cuts: ArrayLike | None = None,
         group: str | None = None,
         priors: Any = None,
+        competing: bool = False,
     ) -> None:
         check_choice("ties", ties, TIES)
+        if not isinstance(competing, bool | np.bool_):
+            raise ModelError(
+                f"competing is True or False; got {competing!r}. The causes are the values of the event "
+                "column that failed= lists."
+            )
         data = check_lifetimes(data)._from_time_zero("The Cox model")
         listed = [] if strata is None else [strata] if isinstance(strata, str) else list(strata)
         self.formula, self.ties, self.strata = (
@@ -67,12 +79,41 @@ class Cox(BaseModel):
             raise ModelError(
                 "eyring() fixes a power of temperature, which Cox cannot. Use arrhenius(), or bl.Model."
             )
-        self._coefficients = tuple(name for name in self._design.names if name != INTERCEPT)
+        self.competing = bool(competing)
+        self._causes = require_causes(self.data) if competing else ()
+        if competing:
+            self._title = "Cause-specific Cox regression"
+        self._coefficients = self._for_each_cause([name for name in self._design.names if name != INTERCEPT])
         categorical = {*self._design.categorical, *self._strata, *optional}
         self._covariates = Covariates(
             self.data, tuple(dict.fromkeys((*variables, *optional))), categorical, optional, self._strata
         )
         self._set_priors(priors)
+
+    def _for_each_cause(self, names: Sequence[str]) -> tuple[str, ...]:
+        return tuple(f"{cause}.{name}" for cause in self._causes for name in names) or tuple(names)
+
+    @cached_property
+    def _by_cause(self) -> tuple["Cox", ...]:
+        """For the partial likelihood, a plain model of each cause, to which the others are censorings."""
+        if not self.competing:
+            return (self,)
+        codes, n = cause_codes(self.data, self._causes), len(self._design.names) - 1
+        parts = tuple(object.__new__(Cox) for _ in self._causes)
+        for k, (cause, part) in enumerate(zip(self._causes, parts)):
+            # They share the design, so that a formula learns its centres and knots once.
+            vars(part).update(
+                vars(self),
+                data=only_failures(self.data, codes == k),
+                competing=False,
+                _causes=(),
+                _coefficients=self._coefficients[k * n : (k + 1) * n],
+                _of_cause=f" from cause {listing([cause])}",
+            )
+        return parts
+
+    def _risk_sets(self, strata: np.ndarray) -> RiskSets:
+        return RiskSets.of(self.data, strata)
 
     @cached_property
     def _structure(self) -> PiecewiseRegression:
@@ -87,7 +128,7 @@ class Cox(BaseModel):
         return tuple(self._structure.piece_starts[1:].tolist())
 
     def _arguments(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("formula", "ties", "strata", "group")}
+        own = {name: getattr(self, name) for name in ("formula", "ties", "strata", "group", "competing")}
         return own | {"cuts": self._cuts, "priors": self._stated}
 
     def to_pymc(self, name: str = "") -> Any:

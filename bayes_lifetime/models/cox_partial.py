@@ -1,6 +1,6 @@
 """Fitting a Cox model by partial likelihood."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import FitError, ModelError, listing
 from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.fits.cox_competing import CompetingCoxFit
 from bayes_lifetime.fits.cox_problem import CoxProblem, maximise_along
 from bayes_lifetime.likelihood.partial import PartialLikelihood
 from bayes_lifetime.nonparametric.risk_sets import RiskSets, require_right_censored, with_time_at_risk
@@ -20,15 +21,23 @@ _LARGE_DATA_TOLERANCE = 1e-6
 
 def fit_partial_likelihood(model: Any, held: Mapping[str, float]) -> CoxFit:
     """The maximum of a `Cox` model's partial likelihood, with the coefficients in `held` fixed."""
-    problem = _problem_of(model)
+    _require_risk_sets(model)
     warnings = with_time_at_risk(model.data).warnings
+    if model.competing:
+        return CompetingCoxFit(model, warnings, [_fit(part, held, ()) for part in model._by_cause])
+    return _fit(model, held, warnings)
+
+
+def _fit(model: Any, held: Mapping[str, float], warnings: Sequence[str]) -> CoxFit:
+    problem = CoxProblem(model)
+    held = {name: value for name, value in held.items() if name in problem.names}
     if not len(problem.risk):
         raise FitError(
             f"There are no failures, so nothing can be said of {listing(problem.names) or 'the baseline'} by "
             "partial likelihood. Check the event column, or use sample(), where a prior fills the gap."
         )
     origin, directions = problem.restriction(held)
-    if len(model.data) > 4 * _PILOT_ROWS:
+    if len(model.data) > 4 * _PILOT_ROWS and type(problem.risk) is RiskSets:  # the pilot's are plain
         start = _pilot(model, problem, origin, directions)
         maximum = maximise_along(problem.likelihood, start, directions, tolerance=_LARGE_DATA_TOLERANCE)
     else:
@@ -52,15 +61,15 @@ def fit_partial_likelihood(model: Any, held: Mapping[str, float]) -> CoxFit:
 
 
 def partial_log_likelihood(model: Any, coefficients: Mapping[str, float]) -> float:
-    problem = _problem_of(model)
-    return float(problem.likelihood.at(problem.restriction(coefficients)[0]).value)
+    _require_risk_sets(model)
+    problems = map(CoxProblem, model._by_cause)
+    return sum(float(each.likelihood.at(each.restriction(coefficients)[0]).value) for each in problems)
 
 
-def _problem_of(model: Any) -> CoxProblem:
+def _require_risk_sets(model: Any) -> None:
     require_right_censored(
         model.data, "The partial likelihood", "Use sample(), whose full likelihood allows for it."
     )
-    return CoxProblem(model)
 
 
 def _pilot(model: Any, problem: CoxProblem, origin: Floats, directions: Floats) -> Floats:

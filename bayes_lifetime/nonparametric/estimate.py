@@ -1,5 +1,6 @@
 """The result of Kaplan-Meier, Nelson-Aalen or Turnbull: one curve for each group."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -17,15 +18,63 @@ from bayes_lifetime.nonparametric.step_curve import Band, StepCurve, cdf_band, c
 from bayes_lifetime.predictors.design import complete_rows
 from bayes_lifetime.printing import Block, Printable
 
-_TABLE_LEVEL = 0.95
+TABLE_LEVEL = 0.95
 _ROWS_SHOWN = 40
 
 # A curve, and the columns that describe its steps in the table.
 Steps = tuple[StepCurve, dict[str, np.ndarray]]
 
 
+def in_groups(data: Lifetimes, by: Columns) -> tuple[Lifetimes, Groups, list[Lifetimes]]:
+    """The rows in use, their groups, and each group's rows."""
+    names = column_names(data, by)
+    data = with_time_at_risk(complete_rows(data._with_labels(names), names))
+    groups = Groups.of(data, names)
+    return data, groups, [data._take(rows) for rows in groups.rows()] if len(groups) > 1 else [data]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class NonparametricEstimate(Printable):
+class GroupedEstimate(Printable, ABC):
+    """Step curves for each group, which print as one table."""
+
+    name: str
+    data: Lifetimes
+    _groups: Groups
+
+    @property
+    @abstractmethod
+    def table(self) -> pd.DataFrame: ...
+
+    def _blocks(self) -> list[Block]:
+        counts = f"{self.data.n_units:,} units, {self.data.n_failures:,} failures"
+        table, lines = self.table, list(self.data.warnings)
+        if len(table) > _ROWS_SHOWN:
+            lines.insert(
+                0, f"Showing {_ROWS_SHOWN} evenly spaced rows of {len(table):,}; `table` has them all."
+            )
+            table = thinned(table, _ROWS_SHOWN)
+        heading = f"{self.name} estimate: {counts}; {TABLE_LEVEL:.0%} intervals"
+        return [Block(heading, table.reset_index(drop=True), lines)]
+
+    def _given(self, curves: Sequence[StepCurve], given: float | None) -> list[StepCurve]:
+        """Each group's curve for a unit that has survived to this age."""
+        ages = [-np.inf] if given is None else self.data._ages("given", given)
+        if len(ages) > 1:
+            raise ModelError("given is one age already survived; make one call for each age.")
+        last_times = np.array([curve.last_time for curve in curves])
+        check_some_reach(np.asarray(ages), last_times.max(keepdims=True), curves[0].span)
+        return [curve.given(ages[0]) for curve in curves]
+
+    def _stack(self, parts: Sequence[dict[str, np.ndarray]]) -> pd.DataFrame:
+        if not len(self._groups.levels.columns):
+            return pd.DataFrame(parts[0])
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        codes = np.repeat(np.arange(len(parts)), [len(part["se"]) for part in parts])
+        return self._groups.label(codes, pd.DataFrame(columns, copy=False))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NonparametricEstimate(GroupedEstimate):
     """A lifetime distribution estimated without a family. Print it for its table.
 
     Every call gives a tidy frame: the `by` columns, `time` or `p`, then `estimate, se, lower, upper`, one
@@ -36,9 +85,6 @@ class NonparametricEstimate(Printable):
         data: The rows in use.
     """
 
-    name: str
-    data: Lifetimes
-    _groups: Groups
     _steps: Sequence[Steps]
     _tabulates: str
 
@@ -46,10 +92,7 @@ class NonparametricEstimate(Printable):
     def _by_group(
         cls, name: str, data: Lifetimes, by: Columns, estimator: Callable[[Lifetimes], Steps], tabulates: str
     ) -> "NonparametricEstimate":
-        names = column_names(data, by)
-        data = with_time_at_risk(complete_rows(data._with_labels(names), names))
-        groups = Groups.of(data, names)
-        parts = [data._take(rows) for rows in groups.rows()] if len(groups) > 1 else [data]
+        data, groups, parts = in_groups(data, by)
         return cls(name, data, groups, [estimator(part) for part in parts], tabulates)
 
     @property
@@ -57,7 +100,7 @@ class NonparametricEstimate(Printable):
         """One row for each step of the curve, with its standard error and 95% interval."""
         parts = []
         for curve, columns in self._steps:
-            band = curve.at_steps(_TABLE_LEVEL)
+            band = curve.at_steps(TABLE_LEVEL)
             band = survival_band(band) if self._tabulates == "survival" else band
             labels = (self._tabulates, *Band._fields[1:])
             parts.append(columns | {label: values[1:] for label, values in zip(labels, band)})
@@ -85,17 +128,6 @@ class NonparametricEstimate(Printable):
         fractions = as_fractions(p)
         return self._read("p", fractions, given, lambda curve: curve.quantile(fractions, level))
 
-    def _blocks(self) -> list[Block]:
-        counts = f"{self.data.n_units:,} units, {self.data.n_failures:,} failures"
-        table, lines = self.table, list(self.data.warnings)
-        if len(table) > _ROWS_SHOWN:
-            lines.insert(
-                0, f"Showing {_ROWS_SHOWN} evenly spaced rows of {len(table):,}; `table` has them all."
-            )
-            table = thinned(table, _ROWS_SHOWN)
-        heading = f"{self.name} estimate: {counts}; {_TABLE_LEVEL:.0%} intervals"
-        return [Block(heading, table.reset_index(drop=True), lines)]
-
     def _read_hazard(
         self, convert: Callable[[Band], Band], times: ArrayLike, given: float | None, level: float
     ) -> pd.DataFrame:
@@ -105,18 +137,6 @@ class NonparametricEstimate(Printable):
     def _read(
         self, label: str, points: Floats, given: float | None, read: Callable[[StepCurve], Band]
     ) -> pd.DataFrame:
-        ages = [-np.inf] if given is None else self.data._ages("given", given)
-        if len(ages) > 1:
-            raise ModelError("given is one age already survived; make one call for each age.")
         check_answer_size(len(self._steps), len(points))
-        last_times = np.array([curve.last_time for curve, _ in self._steps])
-        check_some_reach(np.asarray(ages), last_times.max(keepdims=True), self._steps[0][0].span)
-        bands = (read(curve.given(ages[0])) for curve, _ in self._steps)
+        bands = map(read, self._given([curve for curve, _ in self._steps], given))
         return self._stack([{label: points, **band._asdict()} for band in bands])
-
-    def _stack(self, parts: Sequence[dict[str, np.ndarray]]) -> pd.DataFrame:
-        if not len(self._groups.levels.columns):
-            return pd.DataFrame(parts[0])
-        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        codes = np.repeat(np.arange(len(parts)), [len(part["se"]) for part in parts])
-        return self._groups.label(codes, pd.DataFrame(columns, copy=False))

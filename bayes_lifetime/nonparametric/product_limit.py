@@ -64,8 +64,8 @@ def warn_if_ended_early(curve: StepCurve, data: Lifetimes) -> None:
     ]
     if ends.size:
         warn(
-            f"Every unit at risk had failed by {ends[0]:g}, before others entered, so the curve is 0 from "
-            f"there on. Ask for survival with given={ends[-1]:g} or later to use the later units.",
+            f"Every unit at risk had failed by {ends[0]:g}, before others entered, so survival is 0 from "
+            f"there on. Ask with given={ends[-1]:g} or later to use the later units.",
             FitWarning,
         )
 

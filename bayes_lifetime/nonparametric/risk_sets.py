@@ -40,6 +40,11 @@ def with_time_at_risk(data: Lifetimes) -> Lifetimes:
     return data._leave_out(no_time_at_risk(data), reason)
 
 
+def only_failures(data: Lifetimes, rows: np.ndarray) -> Lifetimes:
+    """The data with every exact failure but these rows' counted as a censoring."""
+    return data._replace(upper=np.where(rows, data.upper, np.inf))
+
+
 @dataclass(frozen=True, eq=False)
 class RiskSets:
     """The distinct failure times of each stratum, called steps, in order of stratum and then time.

@@ -17,6 +17,8 @@ _NEGLIGIBLE_SURVIVAL = 0.01
 _NORMAL_NODES = 20
 _PARAMETRIC = "A parametric Model can extrapolate."
 
+Scale = Literal["log", "log-log"]
+
 
 def _warn(message: str) -> None:
     warn(message, FitWarning)
@@ -38,6 +40,9 @@ class Band(NamedTuple):
     lower: Floats
     upper: Floats
 
+    def take(self, steps: np.ndarray | slice) -> "Band":
+        return Band(*(column[steps] for column in self))
+
 
 def survival_band(hazard: Band) -> Band:
     """The survival that goes with a cumulative hazard."""
@@ -50,6 +55,21 @@ def cdf_band(hazard: Band) -> Band:
     """The fraction failed that goes with a cumulative hazard."""
     estimate, lower, upper = (-np.expm1(-h) for h in (hazard.estimate, hazard.lower, hazard.upper))
     return Band(estimate, survival_band(hazard).se, lower, upper)
+
+
+def hazard_band(hazard: Floats, se: Floats, level: float, scale: Scale = "log-log") -> Band:
+    """The limits of a cumulative hazard at each of its steps."""
+    reach = normal_multiplier(level) * se
+    with np.errstate(all="ignore"):
+        if scale == "log":
+            lower, upper = np.maximum(hazard - reach, 0), hazard + reach
+        else:
+            factor = np.where(hazard > 0, np.exp(reach / hazard), 1.0)
+            lower, upper = hazard / factor, hazard * factor
+    # Once no unit is left the formulas fail, but survival is still no higher than it was before.
+    ended = int(np.searchsorted(hazard, np.inf))
+    lower[ended:], upper[ended:] = lower[ended - 1], np.inf
+    return Band(hazard, np.where(hazard < np.inf, se, np.inf), lower, upper)
 
 
 class Errors(Protocol):
@@ -96,7 +116,7 @@ class StepCurve:
     errors: Errors
     last_time: float
     span: float
-    scale: Literal["log", "log-log"] = "log-log"
+    scale: Scale = "log-log"
     start: int = 0
     caution: Callable[[str], None] = _warn
 
@@ -108,9 +128,13 @@ class StepCurve:
 
     def at_steps(self, level: float) -> Band:
         """H just before the first jump that counts, and then after each."""
-        return self._band(self._hazard, self._se, level)
+        return hazard_band(self._hazard, self._se, level, self.scale)
 
     def cumulative_hazard(self, times: Floats, level: float) -> Band:
+        return self.at_steps(level).take(self.steps_by(times))
+
+    def steps_by(self, times: Floats) -> np.ndarray:
+        """Where each time falls in `at_steps`."""
         steps = np.maximum(self._jumps_by(times) - self.start, 0)
         beyond = times - rounding(times, self.span) > self.last_time
         if beyond.any() and self._hazard[-1] < np.inf:
@@ -118,7 +142,7 @@ class StepCurve:
                 f"Time {times[beyond].max():g} is past the last observed time, {self.last_time:g}: the curve "
                 f"is carried on flat, which overstates survival. {_PARAMETRIC}"
             )
-        return Band(*(column[steps] for column in self.at_steps(level)))
+        return steps
 
     def quantile(self, p: Floats, level: float) -> Band:
         """Where the curve and its limits reach p. An upper limit that is never reached is infinite."""
@@ -172,19 +196,6 @@ class StepCurve:
 
     def _jumps_by(self, times: Floats | float) -> np.ndarray:
         return np.searchsorted(self.time, times + rounding(times, self.span), side="right")
-
-    def _band(self, hazard: Floats, se: Floats, level: float) -> Band:
-        reach = normal_multiplier(level) * se
-        with np.errstate(all="ignore"):
-            if self.scale == "log":
-                lower, upper = np.maximum(hazard - reach, 0), hazard + reach
-            else:
-                factor = np.where(hazard > 0, np.exp(reach / hazard), 1.0)
-                lower, upper = hazard / factor, hazard * factor
-        # Once no unit is left the formulas fail, but survival is still no higher than it was before.
-        ended = int(np.searchsorted(hazard, np.inf))
-        lower[ended:], upper[ended:] = lower[ended - 1], np.inf
-        return Band(hazard, np.where(hazard < np.inf, se, np.inf), lower, upper)
 
     def _crossing(self, failed: Floats, p: Floats) -> Floats:
         highest, times = np.maximum.accumulate(failed[1:]), self.time[self.start :]

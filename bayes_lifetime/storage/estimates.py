@@ -11,15 +11,19 @@ from bayes_lifetime.arguments import Floats
 from bayes_lifetime.distributions.family import is_built_in
 from bayes_lifetime.errors import LifetimeError, ModelError, listing, silenced
 from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.fits.cox_competing import CompetingCoxFit
+from bayes_lifetime.fits.fine_gray import FineGrayFit
 from bayes_lifetime.fits.maximum import MaximumFit
 from bayes_lifetime.fits.posterior import Posterior
 from bayes_lifetime.fits.uncertainty import Draws
+from bayes_lifetime.models.fine_gray import FineGray
 from bayes_lifetime.sampling.run import Run
 from bayes_lifetime.storage.netcdf import Contents, legal_name
 from bayes_lifetime.storage.statement import witness_rows
 from bayes_lifetime.storage.values import from_json, to_json
 
-Keepable = CoxFit | MaximumFit | Posterior
+Partial = CoxFit | FineGrayFit
+Keepable = Partial | MaximumFit | Posterior
 _BY_DRAW = ("chain", "draw")
 _CONVERGENCE = ["r_hat", "ess_bulk", "ess_tail"]
 _PRIOR_COLUMNS = ["prior", "lower", "upper", "source"]
@@ -27,12 +31,12 @@ _REPORT_LEVEL = 0.95
 
 
 def write_fit(contents: Contents, fit: Keepable) -> dict[str, Any]:
-    names = fit._names if isinstance(fit, CoxFit) else fit._structure.names
+    names = fit._names if isinstance(fit, Partial) else fit._structure.names
     contents.labels |= {
         axis: [legal_name(name) for name in names] for axis in ("parameter", "other_parameter")
     }
     record: dict[str, Any] = {"method": fit.method, "parameters": list(names), "warnings": list(fit.warnings)}
-    if not isinstance(fit, CoxFit):
+    if not isinstance(fit, Partial):
         record |= {"priors": _write_priors(fit._priors), "witness": to_json(_witness(fit))}
     return record | (
         _write_draws(contents, fit) if isinstance(fit, Posterior) else _write_point(contents, fit)
@@ -48,7 +52,7 @@ def read_fit(contents: Contents, record: dict[str, Any], model: Any) -> Keepable
             f"{listing(names)}. If the family is your own, register it as it was."
         )
     fit = (_read_draws if record["kind"] == "draws" else _read_point)(contents, record, model, names)
-    if not isinstance(fit, CoxFit) and record["witness"] is not None:
+    if not isinstance(fit, Partial) and record["witness"] is not None:
         ours = _witness(fit)
         if ours is None or not np.allclose(ours, from_json(record["witness"]), rtol=1e-6, equal_nan=True):
             raise ModelError(
@@ -102,12 +106,12 @@ def _read_draws(contents: Contents, record: dict[str, Any], model: Any, names: S
     return Posterior(model, record["warnings"], run, _read_priors(record["priors"]))
 
 
-def _write_point(contents: Contents, fit: CoxFit | MaximumFit) -> dict[str, Any]:
+def _write_point(contents: Contents, fit: Partial | MaximumFit) -> dict[str, Any]:
     contents.add("maximum", "estimate", ("parameter",), fit._estimate)
     contents.add("maximum", "covariance", ("parameter", "other_parameter"), fit.covariance.to_numpy())
     contents.add("maximum", "covariance_root", ("parameter", "direction"), fit._root)
     record = {"log_likelihood": to_json(fit.log_likelihood), "fixed": fit.fixed}
-    if isinstance(fit, CoxFit):
+    if isinstance(fit, Partial):
         return record | {"kind": "partial_likelihood"}
     # Both depend on how the package searches, and for a posterior mode on its default priors.
     with silenced():
@@ -125,7 +129,7 @@ def _write_point(contents: Contents, fit: CoxFit | MaximumFit) -> dict[str, Any]
 
 def _read_point(
     contents: Contents, record: dict[str, Any], model: Any, names: Sequence[str]
-) -> CoxFit | MaximumFit:
+) -> Partial | MaximumFit:
     root = contents.arrays["maximum/covariance_root"]
     shared: dict[str, Any] = {
         "estimate": contents.arrays["maximum/estimate"].reshape(len(names)),
@@ -134,7 +138,11 @@ def _read_point(
         "fixed": record["fixed"],
     }
     if record["kind"] == "partial_likelihood":
-        return CoxFit(model, record["warnings"], **shared)
+        if isinstance(model, FineGray):
+            return FineGrayFit(model, record["warnings"], **shared)
+        return (CompetingCoxFit._from_estimates if model.competing else CoxFit)(
+            model, record["warnings"], **shared
+        )
     priors = None if record["priors"] is None else _read_priors(record["priors"])
     fit = MaximumFit(
         model,

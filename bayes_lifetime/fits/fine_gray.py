@@ -60,8 +60,8 @@ class FineGrayFit(ClassicalFit):
     def _refuse(self, call: str) -> NoReturn:
         raise ModelError(
             f"{call} needs a model of the whole life, but Fine-Gray describes only the chance of failing "
-            f"from cause {listing(self._causes)}, for a new unit. Use its incidence(), summary() and effects(), or "
-            "fit bl.Cox(data, formula, competing=True)."
+            f"from cause {listing(self._causes)}, for a new unit. Use its incidence(), summary() and "
+            "effects(), or fit bl.Cox(data, formula, competing=True)."
         )
 
     @property

@@ -54,8 +54,8 @@ class FineGray(Cox):
         if failures < _FAILURES_PER_COEFFICIENT * weighted.n_parameters:
             notes.append(
                 f"Robust errors tend to be too small with so few failures: {failures} from cause "
-                f"{listing([self.cause])}, fewer than {_FAILURES_PER_COEFFICIENT} for each coefficient. Drop terms, "
-                "or use Cox(..., competing=True).sample()."
+                f"{listing([self.cause])}, fewer than {_FAILURES_PER_COEFFICIENT} for each coefficient. "
+                "Drop terms, or use Cox(..., competing=True).sample()."
             )
             warn(notes[0], FitWarning)
         return FineGrayFit(

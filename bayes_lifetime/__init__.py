@@ -26,9 +26,11 @@ from bayes_lifetime.errors import DataError, DataWarning, FitError, FitWarning, 
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.maths import ops
 from bayes_lifetime.models.cox import Cox
+from bayes_lifetime.models.fine_gray import fine_gray
 from bayes_lifetime.models.logp import logp
 from bayes_lifetime.models.many import fit_groups
 from bayes_lifetime.models.parametric import Model
+from bayes_lifetime.nonparametric.aalen_johansen import aalen_johansen
 from bayes_lifetime.nonparametric.logrank import logrank
 from bayes_lifetime.nonparametric.product_limit import kaplan_meier, nelson_aalen
 from bayes_lifetime.nonparametric.total_time import barlow_proschan, ttt
@@ -58,6 +60,7 @@ __all__ = [
     "ModelError",
     "Parameter",
     "Prior",
+    "aalen_johansen",
     "acceleration_factor",
     "anderson_darling",
     "barlow_proschan",
@@ -65,6 +68,7 @@ __all__ = [
     "compare",
     "cox_snell_envelope",
     "datasets",
+    "fine_gray",
     "fit_groups",
     "forecast",
     "kaplan_meier",

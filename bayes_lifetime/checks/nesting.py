@@ -65,7 +65,13 @@ def nesting(smaller: Any, larger: Any) -> Nesting:
     """For two MLEs of the same rows. Raises `NotNestedError`."""
     if isinstance(smaller, CoxFit) != isinstance(larger, CoxFit):
         _refuse("one is a partial likelihood and the other a full one")
-    return _of_cox(smaller, larger) if isinstance(smaller, CoxFit) else _of_laws(smaller, larger)
+    if not isinstance(smaller, CoxFit):
+        return _of_laws(smaller, larger)
+    if smaller._causes != larger._causes:
+        _refuse("their causes of failure differ")
+    for inner, outer in zip(smaller._parts, larger._parts):
+        _require_cox_nested(inner, outer)
+    return Nesting()
 
 
 def _refuse(reason: str) -> NoReturn:
@@ -77,7 +83,7 @@ def _require_span(smaller: _Span, larger: _Span, what: str) -> None:
         _refuse(f"the larger model's {what} cannot reproduce the smaller one's")
 
 
-def _of_cox(smaller: CoxFit, larger: CoxFit) -> Nesting:
+def _require_cox_nested(smaller: CoxFit, larger: CoxFit) -> None:
     first, second = (fit._problem.strata.codes for fit in (smaller, larger))
     if (
         not len(np.unique(first * (second.max() + 1) + second))
@@ -96,7 +102,6 @@ def _of_cox(smaller: CoxFit, larger: CoxFit) -> Nesting:
         return _Span.of(matrix, fit._names, fit.fixed)
 
     _require_span(within_strata(smaller), within_strata(larger), "formula")
-    return Nesting()
 
 
 def _of_laws(smaller: Any, larger: Any) -> Nesting:

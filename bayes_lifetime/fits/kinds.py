@@ -5,11 +5,14 @@ from typing import Any
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.fits.fine_gray import FineGrayFit
 from bayes_lifetime.fits.posterior import Posterior
 from bayes_lifetime.fits.predictions import DistributionFit
 
 
 def check_fit(fit: Any, call: str) -> DistributionFit | CoxFit:
+    if isinstance(fit, FineGrayFit):
+        fit._refuse(f"{call}()")
     if not isinstance(fit, DistributionFit | CoxFit):
         raise ModelError(
             f"{call}() takes a fit, such as model.mle() or model.sample(); got {type(fit).__name__}."

@@ -9,6 +9,7 @@ from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.distributions.family import family_names
 from bayes_lifetime.errors import ModelError, listing, silenced
 from bayes_lifetime.models.cox import Cox
+from bayes_lifetime.models.fine_gray import FineGray
 from bayes_lifetime.models.parametric import Model
 from bayes_lifetime.posterior.priors import Between, Prior, Statement
 from bayes_lifetime.predictors.design import Design
@@ -20,15 +21,21 @@ from bayes_lifetime.storage.values import from_json, to_json
 _KEYWORDS = {
     "Model": ("family", "formula", "dispersion", "threshold", "group"),
     "Cox": ("formula", "ties", "strata", "group"),
+    "FineGray": ("formula", "cause"),
 }
+_CLASSES: dict[str, Any] = {"Model": Model, "Cox": Cox, "FineGray": FineGray}
 _WITNESS_ROWS = 5
 _MOST_LEARNT_VALUES = 1000  # in one list, such as a spline's knots
 
 
 def write_model(contents: Contents, model: Model | Cox, has_baseline: bool) -> dict[str, Any]:
     """`has_baseline` says whether the fit rests on a Cox model's cuts."""
-    kind = "Cox" if isinstance(model, Cox) else "Model"
+    kind = "FineGray" if isinstance(model, FineGray) else "Cox" if isinstance(model, Cox) else "Model"
     keywords = {name: getattr(model, name) for name in _KEYWORDS[kind]}
+    if getattr(model, "competing", False):
+        keywords["competing"] = True
+    if keywords.keys() & {"competing", "cause"}:
+        contents.version = 2
     if getattr(model, "formulas", None):
         contents.version = 2
         keywords["formulas"] = dict(model.formulas)  # type: ignore[union-attr, arg-type]
@@ -36,7 +43,7 @@ def write_model(contents: Contents, model: Model | Cox, has_baseline: bool) -> d
         check_keepable(text, model.data._table.frame.columns)
     covariates = model._covariates if isinstance(model, Cox) else model._structure.covariates
     if isinstance(model, Cox):
-        cuts = model.cuts if has_baseline else model._cuts
+        cuts = model.cuts if has_baseline and kind == "Cox" else model._cuts
         keywords["cuts"] = None if cuts is None else [float(cut) for cut in cuts]
     stated = model._stated
     return {
@@ -60,13 +67,13 @@ def write_model(contents: Contents, model: Model | Cox, has_baseline: bool) -> d
 def read_model(contents: Contents, record: dict[str, Any]) -> Model | Cox:
     kind, data = record["kind"], read_data(contents, record["data"])
     keywords = {name: from_json(record["keywords"][name]) for name in _KEYWORDS[kind]}
-    if "formulas" in record["keywords"]:
-        keywords["formulas"] = from_json(record["keywords"]["formulas"])
+    for name in record["keywords"].keys() & {"formulas", "competing"}:
+        keywords[name] = from_json(record["keywords"][name])
     for text in _formulas(keywords):
         check_keepable(text, data._table.frame.columns)
     if kind == "Cox":
         keywords["cuts"] = record["keywords"]["cuts"]
-    elif keywords["family"] not in family_names():
+    elif kind == "Model" and keywords["family"] not in family_names():
         raise ModelError(
             f"The fit is of the family {listing([keywords['family']])}, and a file holds no code. Define "
             "that family and call register_family, then load the file again."
@@ -75,7 +82,7 @@ def read_model(contents: Contents, record: dict[str, Any]) -> Model | Cox:
     priors = {name: _read_prior(p) for name, p in stated.items()} if isinstance(stated, dict) else stated
     data._learnt = {design["formula"]: _bounded(from_json(design["learnt"])) for design in record["designs"]}
     with silenced():
-        model = (Cox if kind == "Cox" else Model)(data, **keywords, priors=priors)
+        model = _CLASSES[kind](data, **keywords, **({} if priors is None else {"priors": priors}))
     model.data._learnt = {}  # another model of these rows learns for itself
     for design, saved in zip(_designs(model), record["designs"], strict=True):
         ours, theirs = design.matrix[witness_rows(data)], np.array(saved["some_rows"])

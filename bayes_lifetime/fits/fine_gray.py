@@ -57,6 +57,10 @@ class FineGrayFit(ClassicalFit):
         """The `relative_hazard` exp(η): how many times the baseline's subdistribution hazard a unit's is."""
         return self._weighted.parameters(at, level=level)
 
+    def baseline(self, kind: str = "breslow") -> NoReturn:
+        """Refused: for the curve at covariates zero, ask `incidence`."""
+        self._refuse("baseline()")
+
     def _refuse(self, call: str) -> NoReturn:
         raise ModelError(
             f"{call} needs a model of the whole life, but Fine-Gray describes only the chance of failing "

@@ -117,6 +117,8 @@ class Cox(BaseModel):
 
     @cached_property
     def _structure(self) -> PiecewiseRegression:
+        if self.competing:
+            raise ModelError("With competing=True, a Cox model is fitted by mle() only.")
         self.data._on_positive_times("The Bayesian Cox model", "mle() takes a failure at 0.")
         return PiecewiseRegression(
             self.data, self._design, self._covariates, self._strata, self._cuts, self.group

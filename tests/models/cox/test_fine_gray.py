@@ -72,6 +72,7 @@ def test_it_prints_and_travels(fit, tmp_path):
         lambda fit: fit.survival(1),
         lambda fit: fit.quantile(0.1),
         lambda fit: fit.mean(),
+        lambda fit: fit.baseline(),
         lambda fit: fit.predict(),
         lambda fit: fit.cdf(1, causes=[1]),
         lambda fit: fit.incidence(5, given=1),

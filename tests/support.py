@@ -18,6 +18,7 @@ TRUTH = {
     "logistic": {"Intercept": 5.0, "x": 0.6, "sigma": 0.8},
     "sev": {"Intercept": 5.5, "x": 0.6, "sigma": 1.1},
     "gamma": {"Intercept": 0.4, "x": 0.4, "shape": 3.0},
+    "generalized_gamma": {"Intercept": 1.4, "x": 0.4, "sigma": 0.55, "q": 0.5},
     "gompertz": {"Intercept": -3.0, "x": 0.4, "shape": 0.5},
     "gompertz_makeham": {"Intercept": -6.5, "x": 0.4, "shape": 1.3, "background": 0.08},
     "weibull_changepoint": {
@@ -57,6 +58,9 @@ def distribution(family, params, x=0.0):
         return ByHazard(
             lambda t: floor + rate * np.exp(k * t), lambda t: floor * t + rate * np.expm1(k * t) / k
         )
+    if family == "generalized_gamma":
+        q = params["q"]
+        return Unfrozen(stats.gengamma, 1 / q**2, q / sigma, scale=rate * (q * q) ** (sigma / q))
     if family == "weibull_changepoint":
         a, b, at = params["shape_before"], params["shape_after"], params["change_point"]
 

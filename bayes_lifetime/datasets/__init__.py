@@ -18,10 +18,14 @@ _SOURCES = {
     f"as given in {_SLIDES}.",
     "batteries": f"Cycles to failure of 35 sodium-sulphur batteries from two batches. As given in {_SLIDES}.",
     "computer": f"Run time of a computing task against system load, 17 runs. As given in {_SLIDES}.",
+    "ic_lfp": "Hours to failure of 4,156 integrated circuits on a life test, of which 28 failed, nearly all "
+    "early: a limited failure population. Meeker (1987), Technometrics 29, 51-65.",
     "leukemia": "Weeks of remission of 42 leukemia patients on 6-MP or placebo. Freireich and others (1963), "
     f"as given in {_SLIDES}.",
     "lightbulbs": f"Simulated lives of 30 light bulbs in months, exponential with rate 1. From {_THESIS}.",
     "seven_units": f"A teaching example of 7 units with one covariate. From {_SLIDES}.",
+    "shock_absorber": "Kilometres to failure of 38 vehicle shock absorbers, with two modes of failure. "
+    "O'Connor (1985), Practical Reliability Engineering, 2nd edition.",
     "simulated_pots": "Simulated lives of 131 aluminium smelting pots in years, with an invented covariate. "
     f"Drawn from the Gompertz-Makeham model fitted in {_THESIS}; not real measurements.",
     "sixteen_units": f"A teaching example of 16 units, 9 of them censored. From {_SLIDES}.",

@@ -1,3 +1,10 @@
 """The lifetime distributions. Importing a module registers its families."""
 
-from bayes_lifetime.distributions import location_scale, gamma, gompertz, makeham, changepoint  # noqa: F401, I001
+from bayes_lifetime.distributions import (  # noqa: F401, I001
+    location_scale,
+    gamma,
+    generalized_gamma,
+    gompertz,
+    makeham,
+    changepoint,
+)

@@ -5,17 +5,20 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayes_lifetime.arguments import Floats
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.jet import Jet
+from bayes_lifetime.maths.log_gamma import tails_by_quadrature
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
-_NEGLIGIBLE = 33.0  # the integrand is cut where it has fallen by exp(-33)
+
+def needs_derivatives(*values: Any) -> bool:
+    """SciPy is faster than quadrature, but has no derivative in the shape."""
+    return ops.is_tensor(*values) or any(isinstance(value, Jet) for value in values)
 
 
 def log_tails(shape: Any, log_x: Any) -> tuple[Any, Any]:
     """log P(shape, x) and log Q(shape, x), the lower and the upper tail."""
-    if ops.is_tensor(shape, log_x) or isinstance(shape, Jet) or isinstance(log_x, Jet):
+    if needs_derivatives(shape, log_x):
         return _by_quadrature(shape, log_x)
     shape, log_x = np.broadcast_arrays(shape, log_x)
     with np.errstate(all="ignore"):
@@ -23,36 +26,28 @@ def log_tails(shape: Any, log_x: Any) -> tuple[Any, Any]:
         p, q = special.gammainc(shape, x), special.gammaincc(shape, x)
         lower = np.where(p < 0.5, np.log(p), np.log1p(-q))
         upper = np.where(q < 0.5, np.log(q), np.log1p(-p))
-        underflows = ((np.minimum(p, q) < 1e-290) | (x < 1e-290)) & np.isfinite(log_x) & np.isfinite(x)
+        underflows = ((np.minimum(p, q) < 1e-290) | (x < 1e-290)) & np.isfinite(log_x) & (x < 1e250)
         if underflows.any():
             lower[underflows], upper[underflows] = _by_quadrature(shape[underflows], log_x[underflows])
-    return lower, upper
+    return lower, np.where(x < 1e250, upper, -x)
 
 
 def _by_quadrature(shape: Any, log_x: Any) -> tuple[Any, Any]:
-    """Integrate the nearer tail, after substituting t = x·exp(±s); the other is its complement.
-
-    The lower tail takes its first series term out, which keeps the integrand short for small shapes.
-    """
-    x = ops.exp(log_x)
-    is_upper = x > shape + 1
-    sign = ops.where(is_upper, np.float64(1), np.float64(-1))
-    power = ops.where(is_upper, shape, shape + 1)
-    reach = _reach(ops.constant(power), ops.constant(x), is_upper)
-    s = ops.with_last_axis(sign * reach) * _NODES
-    integrand = ops.exp(ops.with_last_axis(power) * s - ops.with_last_axis(x) * ops.expm1(s))
-    integral = (integrand * _WEIGHTS).sum(axis=-1) * reach
-    factor = ops.where(is_upper, integral, (1 + x * integral) / shape)
-    near = shape * log_x - x - ops.gammaln(shape) + ops.log(factor)
-    far = ops.log1mexp(near)
-    return ops.where(is_upper, far, near), ops.where(is_upper, near, far)
+    root = ops.sqrt(shape)
+    return tails_by_quadrature(1 / root, root * (log_x - ops.log(shape)))
 
 
-def _reach(power: Any, x: Any, is_upper: Any) -> Any:
-    """An s beyond which the integrand is negligible, from quadratic bounds on its exponent."""
-    gap = ops.maximum(x - power, power - x)
-    upper = 2 * _NEGLIGIBLE / (gap + ops.sqrt(gap**2 + 2 * _NEGLIGIBLE * x))
-    upper = ops.minimum(upper, ops.log1p((_NEGLIGIBLE + power * upper) / ops.maximum(x, 1.0)))
-    middle = _NEGLIGIBLE - 2 * gap
-    lower = 4 * _NEGLIGIBLE / (ops.sqrt(middle**2 + 8 * _NEGLIGIBLE * power) - middle)
-    return ops.where(is_upper, upper, lower)
+def log_quantile(shape: Any, total: Any) -> Floats:
+    """The log of the x at which -log Q(shape, x) is `total`."""
+    shape, total = np.broadcast_arrays(shape, total)
+    x, early = np.empty(total.shape), total < 0.7
+    x[early] = special.gammaincinv(shape[early], -np.expm1(-total[early]))
+    x[~early] = special.gammainccinv(shape[~early], np.exp(-total[~early]))
+    # With a tiny shape x underflows, while its log need not. There, P = x^shape/Γ(shape + 1).
+    log_tiny = (ops.log1mexp(-total) + ops.gammaln(shape + 1)) / shape
+    return np.where(x < 1e-100, log_tiny, np.log(x))
+
+
+def log_total_of_tails(lower: Any, upper: Any) -> Any:
+    """The log cumulative hazard, from the logs of both tails."""
+    return ops.where(lower < -36, lower, ops.log(ops.maximum(-upper, 1e-17)))

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 import bayes_lifetime as bl
-from bayes_lifetime.distributions import changepoint, gamma, gompertz, location_scale
+from bayes_lifetime.distributions import changepoint, gamma, generalized_gamma, gompertz, location_scale
 from bayes_lifetime.distributions.family import find_family
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.incomplete_gamma import log_tails
@@ -18,6 +18,7 @@ CASES = [(family, TRUTH[family]) for family in FAMILIES] + [
     ("gompertz_makeham", {"Intercept": -1.0, "x": 0.4, "shape": -0.7, "background": 0.1}),
     ("weibull", {"Intercept": 1.0, "x": 0.4, "shape": 1.5, "threshold": 0.1}),
     ("gamma", {"Intercept": 1.0, "x": 0.4, "shape": 0.4}),
+    ("generalized_gamma", {"Intercept": 1.0, "x": 0.4, "sigma": 0.6, "q": -0.7}),
     ("loglogistic", {"Intercept": 1.0, "x": 0.4, "sigma": 0.7}),
 ]
 each_case = pytest.mark.parametrize(("family", "params"), CASES)
@@ -28,7 +29,7 @@ def fit_at(family, params):
     return bl.Model(lifetimes(frame), family, "x", threshold="threshold" in params).mle(fixed=params)
 
 
-@pytest.mark.parametrize("module", [location_scale, gamma, gompertz, changepoint])
+@pytest.mark.parametrize("module", [location_scale, gamma, generalized_gamma, gompertz, changepoint])
 def test_docstring_examples(module):
     result = doctest.testmod(module)
     assert result.attempted and not result.failed
@@ -78,6 +79,14 @@ def test_mean_against_quadrature(family, params, given):
     [
         ("weibull", {"Intercept": 1.5, "shape": 1}, "exponential", {"Intercept": 1.5}),
         ("gamma", {"Intercept": 1.5, "shape": 1}, "exponential", {"Intercept": 1.5}),
+        *[
+            ("generalized_gamma", {"Intercept": 1.5, "sigma": 0.5, "q": q}, *special)
+            for q, *special in (
+                (1, "weibull", {"Intercept": 1.5, "shape": 2}),
+                (0, "lognormal", {"Intercept": 1.5, "sigma": 0.5}),
+                (0.5, "gamma", {"Intercept": 1.5 - np.log(4), "shape": 4}),
+            )
+        ],
         ("gompertz", {"Intercept": -1.5, "shape": 0}, "exponential", {"Intercept": 1.5}),
         ("gompertz", {"Intercept": -1.5, "shape": 1e-13}, "exponential", {"Intercept": 1.5}),
         ("gompertz", {"Intercept": -1.5, "shape": -1e-13}, "exponential", {"Intercept": 1.5}),

@@ -68,7 +68,7 @@ def two_sites(family, name, scheme="everything", n=150):
 def test_every_parameter_takes_a_formula_by_both_routes(family, name):
     frames, truths = two_sites(family, name, "right" if "changepoint" in family else "everything")
     model = bl.Model(lifetimes(pd.concat(frames)), family, "x", formulas={name: "site"})
-    is_signed = name == "shape" and "gompertz" in family
+    is_signed = name == "q" or (name == "shape" and "gompertz" in family)
     link, prefix = (float, name) if is_signed else (np.log, f"log_{name}")
     a, b = (link(truth[name]) for truth in truths.values())
     params = {key: value for key, value in TRUTH[family].items() if key != name}

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_lifetime as bl
-from tests.support import FAMILIES, assert_digits, bundled, right_censored, simulated_model
+from tests.support import FAMILIES, TRUTH, assert_digits, bundled, right_censored, simulated_model
 
 TIMES, EVENTS = np.array([2.0, 3, 5, 7, 11, 13]), [1, 1, 0, 1, 1, 0]
 
@@ -101,7 +101,8 @@ def test_a_category_with_no_failures(family):
     times = np.arange(1.0, 31)
     data = right_censored([*times, 9, 20, 25], [1] * 30 + [0] * 3, lot=["a", "b"] * 15 + ["c"] * 3)
     with pytest.raises(bl.FitError, match=r"along 'lot\[T.c\]'\..*sample\(\)"):
-        bl.Model(data, family, "lot").mle()
+        # Evenly spaced times would also send q off.
+        bl.Model(data, family, "lot").mle({"q": 0.5} if "q" in TRUTH[family] else None)
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_lifetime import datasets
 from bayes_lifetime.checks.anderson_darling import anderson_darling
+from bayes_lifetime.checks.averaging import average
 from bayes_lifetime.checks.comparison import compare
 from bayes_lifetime.checks.envelope import cox_snell_envelope
 from bayes_lifetime.checks.likelihood_ratio import lrt
@@ -63,6 +64,7 @@ __all__ = [
     "aalen_johansen",
     "acceleration_factor",
     "anderson_darling",
+    "average",
     "barlow_proschan",
     "check",
     "compare",

@@ -1,7 +1,8 @@
 """Several models of the same data in one ranked table."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,18 @@ from bayes_lifetime.arguments import Floats, check_choice, check_seed, check_who
 from bayes_lifetime.checks.noted_table import NotedTable, noted
 from bayes_lifetime.checks.same_rows import require_same_rows
 from bayes_lifetime.checks.scores import LEAST_DRAWS, Loo, loo_and_waic, total_and_error
+from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
+from bayes_lifetime.distributions.family import find_family
 from bayes_lifetime.errors import LifetimeError, ModelError, listing, silenced
+from bayes_lifetime.fits.average import AveragedFit
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.posterior import Posterior
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.models.cox import Cox
+from bayes_lifetime.models.parametric import Model
 from bayes_lifetime.sampling.run import SAMPLERS
 
+USUAL_FAMILIES = ("exponential", "weibull", "lognormal", "loglogistic")
 _NUMBERS = [
     *("parameters", "log_likelihood", "aic", "bic", "elpd_waic", "elpd_loo", "se_loo"),
     *("elpd_diff", "se_diff", "stacking_weight"),
@@ -25,6 +31,10 @@ _NUMBERS = [
 # Below this, the standard error of a difference in elpd is itself too uncertain to go by.
 _LEAST_ELPD_GAP = 4.0
 _LEAST_AIC_GAP = 4.0
+_USAGE = (
+    'compare takes a dict from names to models, such as {"weibull": bl.Model(data)}, or a list of families '
+    'with the data: compare(["weibull", "lognormal"], data).'
+)
 
 
 @dataclass
@@ -72,7 +82,9 @@ class _Entry:
 
 
 def compare(
-    models: Mapping[Any, Any],
+    models: Mapping[Any, Any] | Sequence[Any] | Lifetimes,
+    data: Lifetimes | Sequence[Any] | None = None,
+    formula: str | None = None,
     *,
     sample: bool = True,
     seed: int | None = None,
@@ -86,7 +98,11 @@ def compare(
     A model that cannot be fitted has the reason in its `note`, as do the fits' warnings.
 
     Args:
-        models: A dict from a name to a `Model` or `Cox`, or to a fit, which is then not made again.
+        models: A dict from a name to a `Model` or `Cox`, or to a fit, which is then not made again. Or a
+            list of families, such as `["weibull", "lognormal"]`, to be fitted to `data`.
+        data: With a list of families; the two may come in either order. `compare(data)` alone tries the
+            exponential, Weibull, lognormal and loglogistic.
+        formula: With a list of families, the formula of each.
         sample: Whether to draw the posteriors and rank by LOO. Otherwise the ranking is by AIC.
         seed: For every model's `sample`, like `draws` and `method`.
         refit: As in `loo`.
@@ -95,6 +111,12 @@ def compare(
         `parameters, log_likelihood, aic, bic, elpd_waic, elpd_loo, se_loo, elpd_diff, se_diff,
         stacking_weight, note`. Higher elpd is better; `elpd_diff` is LOO's, from the best.
     """
+    if isinstance(models, Lifetimes):
+        models = _of_families(data, models, formula)
+    elif not isinstance(models, Mapping):
+        models = _of_families(models, data, formula)
+    elif data is not None or formula is not None:
+        raise ModelError("Each model in a dict has its own data and formula. Give those only with a list.")
     entries = _entries(models)
     check_choice("method", method, SAMPLERS)
     options = {
@@ -103,7 +125,7 @@ def compare(
         "seed": check_seed(seed),
     }
     with silenced():  # each warning goes into its model's note
-        for entry in entries.values():
+        for entry in (entry for entry in entries.values() if entry.model is not None):
             entry.attempt("AIC", entry.maximise)
             if sample:
                 entry.attempt("LOO", entry.score, options, refit)
@@ -116,16 +138,60 @@ def compare(
     return noted(table, _verdict(table, doubtful), seed=options["seed"])
 
 
-def _entries(models: Any) -> dict[Any, _Entry]:
-    if not isinstance(models, Mapping) or not models:
-        raise ModelError('compare takes a dict from names to models, such as {"weibull": bl.Model(data)}.')
+def _of_families(families: Any, data: Any, formula: str | None) -> dict[Any, Any]:
+    families = USUAL_FAMILIES if families is None else [families] if isinstance(families, str) else families
+    if data is None or not isinstance(families, list | tuple) or not families:
+        raise ModelError(_USAGE)
+    # A misspelt name is a slip, and not a family that does not fit.
+    named = {_name_of(family): family for family in families}
+    return stated_on_same_rows(
+        check_lifetimes(data),
+        {
+            name: partial(Cox if name == "cox" else partial(Model, family=family), formula=formula or "1")
+            for name, family in named.items()
+        },
+    )
+
+
+def _name_of(family: Any) -> str:
+    if isinstance(family, BaseModel | Fit):
+        raise ModelError(_USAGE)
+    return "cox" if family == "cox" else find_family(family).name
+
+
+def stated_on_same_rows(
+    data: Lifetimes, statements: Mapping[Any, Callable[[Lifetimes], BaseModel]]
+) -> dict[Any, BaseModel | LifetimeError]:
+    """Each model or why there is none, for `compare`. A row that one leaves out is left out of all."""
+    found: dict[Any, BaseModel | LifetimeError] = {}
+    for name, state in statements.items():
+        try:
+            found[name] = state(data)
+        except LifetimeError as error:
+            found[name] = error
+    used = [model.data for model in found.values() if isinstance(model, BaseModel)]
+    if not used:
+        raise next(error for error in found.values() if isinstance(error, LifetimeError))
+    fewest = min(used, key=len)
+    return found if len(fewest) == max(map(len, used)) else stated_on_same_rows(fewest, statements)
+
+
+def _entries(models: Mapping[Any, Any]) -> dict[Any, _Entry]:
+    if not models:
+        raise ModelError(_USAGE)
     entries = {}
     for name, given in models.items():
-        if not isinstance(given, BaseModel | Fit) or getattr(given, "method", None) == "prior":
+        if isinstance(given, LifetimeError):
+            entries[name] = _Entry(None, None, notes=[f"Not fitted: {given}"])
+        elif isinstance(given, AveragedFit):
+            raise given._refusal("compare()")
+        elif not isinstance(given, BaseModel | Fit) or getattr(given, "method", None) == "prior":
             got = "draws from a prior" if isinstance(given, Fit) else type(given).__name__
             raise ModelError(f"compare takes a Model, a Cox or a fit of one, but {name!r} is {got}.")
-        entries[name] = _Entry(given.model, given) if isinstance(given, Fit) else _Entry(given, None)
-    require_same_rows({repr(name): entry.model.data for name, entry in entries.items()}, same_units=True)
+        else:
+            entries[name] = _Entry(given.model, given) if isinstance(given, Fit) else _Entry(given, None)
+    rows = {repr(name): entry.model.data for name, entry in entries.items() if entry.model is not None}
+    require_same_rows(rows, same_units=True)
     return entries
 
 
@@ -158,6 +224,11 @@ def stacking_weights(elpd: Floats, count: Floats) -> Floats:
     return found / found.sum()
 
 
+def is_close(gap: Any, error: Any) -> Any:
+    """Whether the data cannot tell a model from one whose elpd is higher by `gap`."""
+    return gap < np.maximum(2 * error, _LEAST_ELPD_GAP)
+
+
 def _verdict(table: pd.DataFrame, doubtful: list[Any]) -> list[str]:
     by_loo = bool(table["elpd_loo"].notna().any())
     criterion, ranked = (
@@ -169,10 +240,7 @@ def _verdict(table: pd.DataFrame, doubtful: list[Any]) -> list[str]:
     first, second = (listing([name]) for name in ranked.index[:2])
     if by_loo:
         gaps, errors = -ranked["elpd_diff"].iloc[1:], ranked["se_diff"].iloc[1:]
-        close, lead = (
-            gaps < np.maximum(2 * errors, _LEAST_ELPD_GAP),
-            f"{gaps.iloc[0]:.1f} (SE {errors.iloc[0]:.1f})",
-        )
+        close, lead = is_close(gaps, errors), f"{gaps.iloc[0]:.1f} (SE {errors.iloc[0]:.1f})"
     else:
         gaps = ranked["aic"].iloc[1:] - ranked["aic"].iloc[0]
         close, lead = gaps < _LEAST_AIC_GAP, f"{gaps.iloc[0]:.1f}"

@@ -1,5 +1,6 @@
 """The `compare` command."""
 
+from functools import partial
 from itertools import product
 from typing import Annotated
 
@@ -7,6 +8,7 @@ import pandas as pd
 
 import bayes_lifetime as bl
 from bayes_lifetime.arguments import check_choice, check_seed
+from bayes_lifetime.checks.comparison import USUAL_FAMILIES, stated_on_same_rows
 from bayes_lifetime.cli import parsing
 from bayes_lifetime.cli.answer import Answer
 from bayes_lifetime.cli.flags import (
@@ -32,7 +34,6 @@ from bayes_lifetime.reporting.page import Figure, Section
 from bayes_lifetime.reporting.tables import data_summary
 from bayes_lifetime.sampling.run import SAMPLERS
 
-_USUAL_FAMILIES = ["exponential", "weibull", "lognormal", "loglogistic"]
 _HEADINGS = {
     "parameters": "Parameters",
     "log_likelihood": "Log-lik.",
@@ -51,7 +52,7 @@ def compare(
     columns: DataFlags,
     family: Annotated[
         Texts,
-        option(MODEL, "NAMES", f"Default: {', '.join(_USUAL_FAMILIES)}.", "--family", "--families"),
+        option(MODEL, "NAMES", f"Default: {', '.join(USUAL_FAMILIES)}.", "--family", "--families"),
     ] = None,
     formula: Annotated[Texts, option(MODEL, "FORMULA", "Repeat it to try each with each family.")] = None,
     *,
@@ -83,27 +84,24 @@ def compare(
         refuse_flags(f"with --method {method}, which names the sampler", sampler=sampler)
         sampler = method
     options, seed = SamplingFlags(sampler, draws).keywords(), check_seed(seed)
-    families = list(dict.fromkeys(map(family_name, parsing.items(family)))) or _USUAL_FAMILIES
+    families = list(dict.fromkeys(map(family_name, parsing.items(family)))) or list(USUAL_FAMILIES)
     formulas = list(dict.fromkeys(formula or ["1"]))
     statement.check(families)
 
-    data, models, refused = columns.read(file), {}, {}
-    for kind, terms in product(families, formulas):
-        name = kind if len(formulas) == 1 else f"{kind}: {terms}"
-        try:
-            models[name] = statement.state(data, kind, terms)
-        except LifetimeError as error:
-            refused[name] = error
-    if not models:
-        raise next(iter(refused.values()))
+    statements = {
+        kind if len(formulas) == 1 else f"{kind}: {terms}": partial(
+            statement.state, family=kind, formula=terms
+        )
+        for kind, terms in product(families, formulas)
+    }
+    models = stated_on_same_rows(columns.read(file), statements)
     ranked = bl.compare(models, sample=method != "mle", seed=seed, refit=refit, **options)
-    table = pd.DataFrame(ranked).reindex(pd.Index([*ranked.index, *refused], name="model"))
-    table.loc[list(refused), "note"] = [f"Not fitted: {error}" for error in refused.values()]
+    table = pd.DataFrame(ranked)
 
     answer = Answer(title="Comparison of models", seed=None if method == "mle" else seed)
     answer.add("models", table)
     answer.values |= {"verdict": ranked.verdict, "seed": answer.seed}
-    used = next(iter(models.values())).data
+    used = next(model.data for model in models.values() if not isinstance(model, LifetimeError))
     shared = [f"Formula: {formulas[0]}"] * (len(formulas) == 1)
     about = Block("Data", lines=[*data_summary(used), *shared])
     verdict, scores = Block(lines=ranked.attrs["notes"]), _scores(table, answer.seed)

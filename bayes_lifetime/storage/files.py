@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from bayes_lifetime.errors import DataError, LifetimeError, ModelError
+from bayes_lifetime.fits.average import AveragedFit
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.models.many import GroupFits
 from bayes_lifetime.storage import netcdf
+from bayes_lifetime.storage.averages import read_average, write_average
 from bayes_lifetime.storage.estimates import Keepable, read_fit, write_fit
 from bayes_lifetime.storage.groups import read_groups, write_groups
 from bayes_lifetime.storage.statement import read_model, write_model
@@ -34,17 +36,19 @@ def save(fit: Fit | GroupFits, path: str | PathLike[str]) -> None:
     """
     from importlib.metadata import version
 
-    if not isinstance(fit, Keepable | GroupFits):
+    if not isinstance(fit, Keepable | AveragedFit | GroupFits):
         raise ModelError(
             f"save() takes one fit, such as model.mle(), or the result of fit_groups(), and then a path; got "
             f"{type(fit).__name__}."
         )
     target, contents = as_path(path), netcdf.Contents()
-    contents.description = {"versions": {name: version(name) for name in _PACKAGES}} | (
-        {"groups": write_groups(contents, fit, _write_one)}
-        if isinstance(fit, GroupFits)
-        else _write_one(contents, fit)
-    )
+    if isinstance(fit, GroupFits):
+        record = {"groups": write_groups(contents, fit, _write_one)}
+    elif isinstance(fit, AveragedFit):
+        record = {"average": write_average(contents, fit, _write_one)}
+    else:
+        record = _write_one(contents, fit)
+    contents.description = {"versions": {name: version(name) for name in _PACKAGES}} | record
     netcdf.write(contents, target)
 
 
@@ -72,6 +76,8 @@ def load(path: str | PathLike[str]) -> Any:
         contents = netcdf.read(source)
         if "groups" in contents.description:
             return read_groups(contents, contents.description["groups"], partial(_read_one, source))
+        if "average" in contents.description:
+            return read_average(contents, contents.description["average"], partial(_read_one, source))
     return _read_one(source, contents)
 
 

@@ -160,3 +160,31 @@ def test_different_models_are_shown_but_not_judged(data):
     table = bl.side_by_side(*fits)
     assert list(table.index) == ["Intercept", "x", "shape", "sigma"] and "not judged" in table.verdict
     assert list(table.columns.unique(0)) == ["weibull MLE", "lognormal posterior"]
+
+
+def test_a_list_of_families_with_the_data(data):
+    names = ["lognormal", "weibull"]
+    expected = bl.compare({name: bl.Model(data, name, "x") for name in names}, sample=False)
+    pd.testing.assert_frame_equal(bl.compare(names, data, "x", sample=False), expected)
+    pd.testing.assert_frame_equal(bl.compare(data, names, formula="x", sample=False), expected)
+    assert len(bl.compare(data, sample=False)) == 4
+    with pytest.raises(bl.ModelError, match="Did you mean 'weibull'"):
+        bl.compare(["weibul"], data)
+    with pytest.raises(bl.ModelError, match="list of families with the data"):
+        bl.compare(names)
+    with pytest.raises(bl.ModelError, match="its own data and formula"):
+        bl.compare({"a": bl.Model(data)}, formula="x")
+
+
+def test_a_family_that_does_not_suit_the_data_keeps_its_row():
+    table = bl.compare(["weibull", "normal", "sev"], right_censored([0, 2, 3, 5, 9]), sample=False)
+    assert table.index[-1] == "weibull" and "needs positive times" in table.loc["weibull", "note"]
+    assert table["aic"].count() == 2
+
+
+def test_a_row_that_one_family_leaves_out_is_left_out_of_all():
+    with pytest.warns(bl.DataWarning, match="censored at 0"):
+        table = bl.compare(["normal", "weibull"], right_censored([0, 2, 3, 9], [0, 1, 1, 1]), sample=False)
+    assert table.loc["normal", "aic"] == pytest.approx(
+        bl.Model(right_censored([2, 3, 9]), "normal").mle().aic
+    )

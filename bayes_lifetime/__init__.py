@@ -19,10 +19,12 @@ from bayes_lifetime.checks.side_by_side import side_by_side
 from bayes_lifetime.checks.simulation import simulate
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.decisions.acceleration import acceleration_factor
+from bayes_lifetime.decisions.causes import rank_causes
 from bayes_lifetime.decisions.forecast import forecast, rank_by_risk
 from bayes_lifetime.decisions.replacement import replacement
 from bayes_lifetime.distributions.family import Family, register_family
 from bayes_lifetime.distributions.parameter import Parameter
+from bayes_lifetime.distributions.recipes import Competing, Cure, Mixture, Spline
 from bayes_lifetime.errors import DataError, DataWarning, FitError, FitWarning, LifetimeError, ModelError
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.maths import ops
@@ -48,7 +50,9 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Between",
+    "Competing",
     "Cox",
+    "Cure",
     "DataError",
     "DataWarning",
     "Family",
@@ -57,10 +61,12 @@ __all__ = [
     "FitWarning",
     "LifetimeError",
     "Lifetimes",
+    "Mixture",
     "Model",
     "ModelError",
     "Parameter",
     "Prior",
+    "Spline",
     "aalen_johansen",
     "acceleration_factor",
     "anderson_darling",
@@ -85,6 +91,7 @@ __all__ = [
     "prior_sensitivity",
     "probability_points",
     "rank_by_risk",
+    "rank_causes",
     "register_family",
     "replacement",
     "report",

@@ -84,7 +84,8 @@ SECTIONS = {
         ),
         (
             "probability",
-            "Probability paper, with the points of `bl.probability_points`. `paper=` picks another location-scale family, and `Lifetimes` in place of a fit gives the points alone.",
+            "Probability paper, with the points of `bl.probability_points`. `paper=` picks another "
+            "location-scale family, and `Lifetimes` in place of a fit gives the points alone.",
             "bl.plots.probability(bearing_fits)",
         ),
     ],

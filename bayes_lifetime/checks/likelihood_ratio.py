@@ -8,8 +8,8 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats, check_seed, check_whole
 from bayes_lifetime.checks.nesting import Nesting, NotNestedError, nesting
-from bayes_lifetime.checks.same_rows import require_same_rows
-from bayes_lifetime.checks.simulation import as_lifetimes
+from bayes_lifetime.checks.same_rows import OTHER_CAUSES, require_same_rows, same_causes
+from bayes_lifetime.checks.simulation import as_lifetimes, draw_with_causes
 from bayes_lifetime.distributions.shifted import THRESHOLD
 from bayes_lifetime.errors import FitError, FitWarning, LifetimeError, ModelError, listing, warn
 from bayes_lifetime.fits.base import Fit
@@ -59,8 +59,8 @@ def lrt(
     """Test a model against a larger one that contains it.
 
     `p_value` is from chi-squared where that holds; from the 50:50 mixture where the smaller model lies on an
-    edge of the larger, as Gompertz does in Gompertz-Makeham; and from a parametric bootstrap where neither
-    does, as for a change point. Fits on different rows, and models that are not nested, are refused.
+    edge of the larger, as a Weibull does in its `Cure`; and from a parametric bootstrap where neither does,
+    as for a change point or a `Mixture`. Fits on different rows, and models not nested, are refused.
 
     Args:
         smaller: From `mle()`, perhaps with `fixed=`.
@@ -111,6 +111,8 @@ def _checked_pair(smaller: Any, larger: Any) -> tuple[Nesting, int]:
                 f"lrt takes two fits from mle(); got one by {fit.method!r}. For those, use compare()."
             )
     require_same_rows({"the smaller model": smaller.model.data, "the larger": larger.model.data})
+    if not same_causes(smaller.model, larger.model):
+        raise ModelError(f"The models are not nested: they {OTHER_CAUSES}")
     df = larger.n_parameters - smaller.n_parameters
     try:
         kind = nesting(*((smaller, larger) if df >= 0 else (larger, smaller)))
@@ -157,10 +159,12 @@ class Replicate:
         return {name: value for name, value in vars(self).items() if name != "_replicator"}
 
     def __call__(self, _: int, seed: int) -> float | str:
-        drawn = self._replicator.draw(self.values[None], np.random.default_rng(seed))
+        drawn = draw_with_causes(
+            self.models[0], self._replicator, self.values[None], np.random.default_rng(seed)
+        )
         try:
             models = [
-                model._with_data(as_lifetimes(model.data, self._replicator, drawn)) for model in self.models
+                model._with_data(as_lifetimes(model.data, self._replicator, *drawn)) for model in self.models
             ]
             return ratio_statistic(*(model.mle(fixed) for model, fixed in zip(models, self.fixed)))
         except LifetimeError as error:

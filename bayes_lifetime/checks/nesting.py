@@ -1,15 +1,23 @@
 """Whether one fitted model is a special case of another, and what kind of special case."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from itertools import combinations
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.distributions.blends import OneOfSeveral, SomeNeverFail
+from bayes_lifetime.distributions.competing import FirstToStrike
+from bayes_lifetime.distributions.composite import Composite
 from bayes_lifetime.distributions.parameter import Parameter
+from bayes_lifetime.distributions.spline import NaturalSpline
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.predictors.predictor import ETA
+from bayes_lifetime.spelling import value_key
 
 _TOLERANCE = 1e-7
 
@@ -66,7 +74,7 @@ def nesting(smaller: Any, larger: Any) -> Nesting:
     if isinstance(smaller, CoxFit) != isinstance(larger, CoxFit):
         _refuse("one is a partial likelihood and the other a full one")
     if not isinstance(smaller, CoxFit):
-        return _of_laws(smaller, larger)
+        return _of_laws(_Side.of(smaller), _Side.of(larger))
     if smaller._causes != larger._causes:
         _refuse("their causes of failure differ")
     for inner, outer in zip(smaller._parts, larger._parts):
@@ -104,21 +112,111 @@ def _require_cox_nested(smaller: CoxFit, larger: CoxFit) -> None:
     _require_span(within_strata(smaller), within_strata(larger), "formula")
 
 
-def _of_laws(smaller: Any, larger: Any) -> Nesting:
-    inner, outer = smaller.model._family, larger.model._family
-    if inner is not outer and inner.name not in outer._contains:
+class _Side(NamedTuple):
+    """A fit, and one of the distributions that its family is made of."""
+
+    fit: Any
+    prefix: str
+    law: Any
+
+    @classmethod
+    def of(cls, fit: Any) -> "_Side":
+        return cls(fit, "", fit._structure.distribution(fit._point[None], fit._structure.rows))
+
+    @property
+    def members(self) -> dict[str, "_Side"]:
+        pairs = zip(self.law.members, self.law.laws)
+        return {label: _Side(self.fit, self.prefix + label, law) for label, law in pairs}
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """Those that are no member's, by their names within it."""
+        own = self.law.own if isinstance(self.law, Composite) else [p.name for p in self.law.parameters]
+        return {name: self.fit._structure.predictors[self.prefix + name].parameter for name in own}
+
+    @property
+    def eta(self) -> Parameter:
+        return ETA._within(self.prefix)
+
+
+def _joined(parts: Iterable[Nesting]) -> Nesting:
+    parts = list(parts)
+    boundaries = tuple(name for part in parts for name in part.boundaries)
+    reasons = [part.irregular for part in parts]
+    reasons += ["two parameters lie on the edges of their ranges"] * (len(boundaries) > 1)
+    return Nesting(boundaries, next(filter(None, reasons), None))
+
+
+def _of_laws(small: _Side, large: _Side) -> Nesting:
+    inner, outer = small.law, large.law
+    if isinstance(outer, SomeNeverFail):
+        rest = small.members[""] if isinstance(inner, SomeNeverFail) else small
+        ours = small.parameters if isinstance(inner, SomeNeverFail) else {}
+        return _joined([_of_laws(rest, large.members[""]), _of_parameters(small, large, ours, {})])
+    if isinstance(outer, OneOfSeveral):
+        return _of_mixtures(small, large)
+    if isinstance(inner, FirstToStrike) and isinstance(outer, FirstToStrike):
+        theirs = {value_key(label[:-1]): member for label, member in large.members.items()}
+        return _joined(_of_laws(own, theirs[value_key(label[:-1])]) for label, own in small.members.items())
+    if isinstance(inner, Composite) or isinstance(outer, Composite) or not _is_special_case(inner, outer):
         _refuse(f"the {inner.name} family is not a special case of the {outer.name} family")
-    _require_span(_span(smaller, ETA).times(_eta_factor(smaller, outer)), _span(larger, ETA), "formula")
-    ours, theirs = ({own.name: own for own in f._structure.family.parameters} for f in (smaller, larger))
+    eta = _span(small.fit, small.eta).times(_eta_factor(small, outer))
+    _require_span(eta, _span(large.fit, large.eta), "formula")
+    ours, holds = small.parameters, outer._holds.get(inner.name, {})
+    if isinstance(outer, NaturalSpline):
+        if any(
+            own.name in fit._structure.rows.others or own.name in fit.fixed for fit, own in _own(small, large)
+        ):
+            if type(inner) is not type(outer):
+                _refuse(
+                    "a formula or a fixed value for a spline's coefficient means nothing in the other model"
+                )
+        elif isinstance(inner, NaturalSpline):
+            return Nesting()
+    return _of_parameters(small, large, ours, holds)
+
+
+def _own(*sides: _Side) -> list[tuple[Any, Parameter]]:
+    return [(side.fit, own) for side in sides for own in side.parameters.values()]
+
+
+def _is_special_case(inner: Any, outer: Any) -> bool:
+    if isinstance(inner, NaturalSpline) and isinstance(outer, NaturalSpline):
+        gaps = np.abs(np.subtract.outer(inner.knots, outer.knots)).min(axis=1)
+        if len(inner.knots) > 2 and gaps.max() > 1e-9:
+            _refuse("the larger spline lacks some of the smaller one's knots")
+        return inner.scale == outer.scale
+    return inner.name == outer.name or inner.name in outer._contains
+
+
+def _of_mixtures(small: _Side, large: _Side) -> Nesting:
+    theirs = list(large.members.values())
+    ours = list(small.members.values()) if isinstance(small.law, OneOfSeveral) else [small]
+    if len(ours) == len(theirs):
+        shares = dict(zip(large.parameters, small.parameters.values()))
+        return _joined([*map(_of_laws, ours, theirs), _of_parameters(small, large, shares, {})])
+    for chosen in combinations(theirs, len(ours)):
+        with suppress(NotNestedError):
+            _joined(map(_of_laws, ours, chosen))
+            return Nesting(irregular="a share lies on the boundary at 0, where its part has no meaning")
+    _refuse("the larger mixture's parts do not include the smaller model")
+
+
+def _of_parameters(
+    small: _Side, large: _Side, ours: dict[str, Parameter], holds: dict[str, float]
+) -> Nesting:
+    """`holds` has the values that the larger family's take in the smaller, where those are not the usual."""
+    smaller, larger, theirs = small.fit, large.fit, large.parameters
     for name, own in ours.items():
-        if name not in theirs and own._may_be_zero and smaller.fixed.get(name) != 0:
+        if name not in theirs and own._may_be_zero and smaller.fixed.get(own.name) != 0:
             _refuse(f"the smaller model has a {name} and the larger has none")
     # One shape can become two.
     shared = next((own for name, own in ours.items() if name not in theirs and not own._may_be_zero), None)
-    freed, boundaries = [], []
-    for name, own in theirs.items():
-        source = ours.get(name, None if own._may_be_zero or not own._is_smooth else shared)
-        neutral = float(own.positive and not own._may_be_zero)
+    found = []
+    for key, own in theirs.items():
+        name, is_apart = own.name, own._may_be_zero or not own._is_smooth or key in holds
+        source = ours.get(key, None if is_apart else shared)
+        neutral = holds.get(key, float(own.positive and not own._may_be_zero))
         held = neutral if source is None else smaller.fixed.get(source.name)
         if source is None and not own._is_smooth:  # any value gives the smaller family
             held = larger.fixed.get(name, held)
@@ -132,13 +230,9 @@ def _of_laws(smaller: Any, larger: Any) -> Nesting:
             _require_span(values, _span(larger, own), repr(name))
         is_wider = not own._is_smooth and name in larger._structure.rows.others
         if (held is not None or is_wider) and name not in larger.fixed:
-            freed.append(own)
-            boundaries += [name] * (own._may_be_zero and held == 0)
-    structure = smaller._structure
-    law = structure.distribution(smaller._point[None], structure.rows)
-    reasons = [own._why_irregular(law, structure.scale) for own in freed]
-    reasons += ["two parameters lie on the edges of their ranges"] * (len(boundaries) > 1)
-    return Nesting(tuple(boundaries), next(filter(None, reasons), None))
+            edge = (name,) * (own._may_be_zero and held == 0)
+            found.append(Nesting(edge, own._why_irregular(small.law, smaller._structure.scale)))
+    return _joined(found)
 
 
 def _span(fit: Any, parameter: Parameter) -> _Span:
@@ -147,8 +241,7 @@ def _span(fit: Any, parameter: Parameter) -> _Span:
     if name not in structure.rows.designs:
         return _scalar_span(fit, parameter, fit.fixed.get(name))
     names = [structure.names[i] for i in structure.predictors[name].positions]
-    offset = structure.rows.offset if parameter is ETA else None
-    return _Span.of(structure.rows.designs[name], names, fit.fixed, offset)
+    return _Span.of(structure.rows.designs[name], names, fit.fixed, structure.rows.offsets.get(name))
 
 
 def _scalar_span(fit: Any, parameter: Parameter, held: float | None) -> _Span:
@@ -156,11 +249,10 @@ def _scalar_span(fit: Any, parameter: Parameter, held: float | None) -> _Span:
     return _Span.of(np.ones((len(fit._structure.rows), 1)), [""], fixed)
 
 
-def _eta_factor(smaller: Any, outer: Any) -> float | None:
+def _eta_factor(small: _Side, outer: Any) -> float | None:
     """What turns the smaller family's η into the larger one's; None if that depends on a free parameter."""
-    inner = smaller.model._family
-    if inner.effect == outer.effect:
+    if small.law.effect == outer.effect:
         return 1.0
-    values = {parameter.name: smaller.fixed.get(parameter.name, np.nan) for parameter in inner.parameters}
-    factor = float(inner(0.0, **values)._log_ratios()[outer.effect])
+    values = {name: small.fit.fixed.get(own.name, np.nan) for name, own in small.parameters.items()}
+    factor = float(type(small.law)(0.0, **values)._log_ratios().get(outer.effect, np.nan))
     return None if np.isnan(factor) else factor

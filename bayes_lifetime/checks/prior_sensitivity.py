@@ -31,8 +31,11 @@ def prior_sensitivity(posterior: Posterior) -> NotedTable:
     structure, prior = posterior._structure, posterior.model._log_posterior.prior
     draws, names = posterior._uncertainty.points, list(structure.names)
     w = prior.locate(draws @ structure.to_whitened.T)
-    if prior.life is not None:
-        draws, names = np.column_stack([draws, prior.constraints.value(w)[:, 0]]), [*names, prior.life]
+    for prefix, life in prior.lives.items():
+        draws, names = (
+            np.column_stack([draws, prior.constraints.value(w)[:, prior.levels[prefix]]]),
+            [*names, life],
+        )
     # On the scale of estimation. The scatter of pooled effects is part of the model, and is left out.
     is_current, log_prior = posterior._has_current_priors, np.zeros(len(w))
     for column, variable in enumerate(prior.variables):

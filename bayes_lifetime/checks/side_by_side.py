@@ -71,7 +71,7 @@ def side_by_side(*fits: Fit, level: float = 0.95) -> NotedTable:
 
 
 def _labels(fits: tuple[Fit, ...]) -> list[str]:
-    families = [getattr(fit.model, "family", "cox") for fit in fits]
+    families = [str(getattr(fit.model, "family", "cox")) for fit in fits]
     labels = [_SCHOOLS[fit.method] for fit in fits]
     if len(set(families)) > 1:
         labels = [f"{family} {label}" for family, label in zip(families, labels)]

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_lifetime.arguments import check_seed
+from bayes_lifetime.arguments import Floats, check_seed
 from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.distributions.recipes import causes_of
 from bayes_lifetime.errors import ModelError, free_label
 from bayes_lifetime.likelihood.merging import label_rows
 from bayes_lifetime.likelihood.replicates import Replicates, Replicator
@@ -28,19 +29,37 @@ def simulate(model: BaseModel, params: Mapping[str, float], *, seed: int | None 
     if not isinstance(model, BaseModel):
         raise ModelError(f"simulate takes a Model or a Cox, such as fit.model; got {type(model).__name__}.")
     values, rng = model._vector(params)[None], np.random.default_rng(check_seed(seed))
+    if not model._structure.allows(values, in_order=False)[0]:
+        raise ModelError(
+            "These params give no distribution: shares must add up to 1, and a spline must rise."
+        )
     _check_windows(model, values)
     replicator = Replicator(model._structure)
-    return as_lifetimes(model.data, replicator, replicator.draw(values, rng))
+    return as_lifetimes(model.data, replicator, *draw_with_causes(model, replicator, values, rng))
 
 
-def as_lifetimes(data: Lifetimes, replicator: Replicator, drawn: Replicates) -> Lifetimes:
+def draw_with_causes(
+    model: BaseModel, replicator: Replicator, values: Floats, rng: np.random.Generator
+) -> tuple[Replicates, np.ndarray | None]:
+    """One replicate, and if causes compete, each failure's as the event column has it."""
+    drawn, causes = replicator.draw(values, rng), model._structure.causes
+    if not causes:
+        return drawn, None
+    unknown = getattr(causes_of(getattr(model, "family", None)), "unknown", None)
+    return drawn, np.array([*causes, unknown], dtype=object)[replicator.causes(values, drawn, rng)[0]]
+
+
+def as_lifetimes(
+    data: Lifetimes, replicator: Replicator, drawn: Replicates, causes: np.ndarray | None = None
+) -> Lifetimes:
     """The first replicate, with the covariates and the columns of `data`, which has the replicator's rows."""
     units = np.append(replicator.first, np.arange(len(replicator.first), len(drawn.rows)))
     kept = np.flatnonzero(drawn.count[0])
     kept = kept[np.argsort(drawn.rows[kept], kind="stable")]
     count, has_counts = drawn.count[0, kept], bool((data.count > 1).any())
     if has_counts and "unit" not in data.columns:
-        labels = label_rows([drawn.rows[kept], drawn.lower[0, kept], drawn.upper[0, kept]])
+        named = [] if causes is None else [pd.factorize(causes[kept])[0]]
+        labels = label_rows([drawn.rows[kept], drawn.lower[0, kept], drawn.upper[0, kept], *named])
         kept, count = kept[np.unique(labels, return_index=True)[1]], np.bincount(labels, count)
     rows = drawn.rows[kept]
     new = data._take(rows)._replace(
@@ -59,6 +78,11 @@ def as_lifetimes(data: Lifetimes, replicator: Replicator, drawn: Replicates) -> 
         columns.pop("event", None)  # a blank upper marks the new survivors
         for key, ages in (("lower", new.lower), ("upper", new.upper)):
             cells[columns[key]] = np.where(np.isfinite(ages), ages, np.nan)
+    if causes is not None:
+        name = data._cause_column or columns.setdefault("event", data.columns["event"])
+        survivors = data._table.frame[name][data.is_right_censored].tolist()
+        survivor: Any = survivors[0] if survivors else None
+        cells[name] = pd.Series(np.where(new.is_right_censored, survivor, causes[kept])).infer_objects().array
     if has_counts:
         cells[columns["count"]] = count.astype(np.int64)
         if columns.pop("unit", None) is not None:  # the copies of a unit now have lives of their own

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from difflib import SequenceMatcher
 from typing import Any
 
@@ -10,7 +11,16 @@ import pandas as pd
 
 from bayes_lifetime.data.table import Table
 from bayes_lifetime.errors import DataError, cell_listing, listing, unknown
-from bayes_lifetime.spelling import DASHES, MISSING, SHEET_ERROR, UNKNOWN, fold, is_blank, value_key
+from bayes_lifetime.spelling import (
+    DASHES,
+    MISSING,
+    MISSING_AMONG_NUMBERS,
+    SHEET_ERROR,
+    UNKNOWN,
+    fold,
+    is_blank,
+    value_key,
+)
 
 # Each vocabulary is (failed, not failed). A column must keep to one: F is a failure beside S, false beside T.
 _Vocabulary = tuple[set[Hashable], set[Hashable]]
@@ -35,6 +45,21 @@ _NAMES_SURVIVORS = re.compile(
 _MOST_CAUSES = 1000
 
 
+def with_named_cells(table: Table, event: str, failed: Any) -> Table:
+    """A cell such as "?" is read as blank, unless failed= names it."""
+    named = _named_words(failed) & MISSING_AMONG_NUMBERS
+    if not named or not (wanted := table.cells(event).map(fold).isin(named)).any():
+        return table
+    restored = table.frame[event].astype(object).mask(wanted, table.cells(event))
+    return replace(table, frame=table.frame.assign(**{event: restored}))
+
+
+def _named_words(failed: Any) -> set[str]:
+    return {
+        fold(value) for value in ([] if failed is None else _as_list(failed)) if isinstance(value, str)
+    } - {""}
+
+
 def failures(table: Table, event: str, failed: Any, notes: list[str]) -> np.ndarray:
     """`notes` is told of whatever might have been meant otherwise."""
     column = table.frame[event]
@@ -43,7 +68,7 @@ def failures(table: Table, event: str, failed: Any, notes: list[str]) -> np.ndar
         if ((ones := numbers == 1) | (numbers == 0)).all():
             _mind_the_name(event, notes)
             return ones
-    codes, values = pd.factorize(column.mask(is_blank(column, MISSING)))
+    codes, values = pd.factorize(column.mask(is_blank(column, MISSING - _named_words(failed))))
     keys = [value_key(value) for value in values]
     if (errors := _rows(codes, (re.search(SHEET_ERROR, str(value)) for value in values))).any():
         raise DataError(

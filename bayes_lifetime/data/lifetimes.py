@@ -14,6 +14,7 @@ from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.bounds import ARRAYS, check_keywords, read_bounds, successive_rows
 from bayes_lifetime.data.dates import ages_from_dates
 from bayes_lifetime.data.durations import as_ages, check_time_unit
+from bayes_lifetime.data.events import with_named_cells
 from bayes_lifetime.data.labels import with_labels
 from bayes_lifetime.data.roles import read_roles
 from bayes_lifetime.data.table import Table, as_table
@@ -165,13 +166,13 @@ class Lifetimes:
         dates = {"start": start, "end": end} | {
             key: date for key, date in {"as_of": as_of, "entry": entry}.items() if date is not None
         }
-        notes = list(table.notes)
+        notes, outcome = list(table.notes), None if event is None else table.resolve(event)
+        table = table if outcome is None else with_named_cells(table, outcome, failed)
         ages = ages_from_dates(table, dates, event, failed, time_unit, dayfirst, notes)
         wanted = {"time": time_unit, "event": "failed", "entry": "entry"}
         names = {key: table.free_name(name) for key, name in wanted.items()}
         table = replace(table, notes=tuple(notes))
         table = table.with_columns({names[key]: values for key, values in ages.items()})
-        outcome = None if event is None else table.resolve(event)
         table = replace(table, remarks={k: v for k, v in table.remarks.items() if k != outcome})
         data = cls(table, count=count, time_unit=time_unit, **{key: names[key] for key in ages})
         return data._replace(_cause_column=outcome)

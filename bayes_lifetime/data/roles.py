@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_lifetime.data.durations import durations_as_numbers
-from bayes_lifetime.data.events import failures
+from bayes_lifetime.data.events import failures, with_named_cells
 from bayes_lifetime.data.labels import with_labels
 from bayes_lifetime.data.marked_times import check_marked_survived, without_marks
 from bayes_lifetime.data.table import Table
@@ -39,6 +39,7 @@ def read_roles(
     if "unit" in columns:
         table = with_labels(table, [columns["unit"]], notes)
     if "event" in columns:
+        table = with_named_cells(table, columns["event"], failed)
         has_failed = failures(table, columns["event"], failed, notes)
         check_marked_survived(table, columns["event"], marked, has_failed)
         return Roles(table, columns, has_failed)

@@ -14,7 +14,7 @@ from bayes_lifetime.fits.predictions import DistributionFit
 
 
 def acceleration_factor(
-    fit: Fit, use: Any, test: Any, *, p: ArrayLike = 0.5, level: float = 0.95
+    fit: Fit, use: Any, test: Any, *, p: ArrayLike = 0.5, level: float = 0.95, causes: Any = None
 ) -> pd.DataFrame:
     """Life under the `use` condition divided by life under each `test` condition.
 
@@ -25,11 +25,12 @@ def acceleration_factor(
         p: The fraction failed at which lives are compared. It matters only where the covariates do more
             than stretch time, as with a dispersion formula, a threshold or a family of hazard ratios.
         level: Of the interval.
+        causes: Where causes compete: as if only these acted.
 
     Returns:
         The test's covariates, `p`, then `estimate, se, lower, upper`. `attrs["use"]` is the use condition.
     """
-    fit, fractions = check_distribution_fit(fit, "acceleration_factor"), as_fractions(p)
+    fit, fractions = check_distribution_fit(fit, "acceleration_factor")._only(causes), as_fractions(p)
     structure = fit._structure
     if not structure.covariates.names:
         raise ModelError(
@@ -45,7 +46,7 @@ def acceleration_factor(
     parts = []
     for fraction in fractions:
         with np.errstate(all="ignore"):
-            lives = structure.distribution(uncertainty.points, rows).age_at(-np.log1p(-fraction))
+            lives = fit._law(uncertainty.points, rows).age_at(-np.log1p(-fraction))
             log_ratios = np.log(lives[:, :1]) - np.log(lives[:, 1:])
             parts.append(uncertainty.summarise(log_ratios, level, np.exp))
         fit._mind_the_data(np.median(lives, axis=0), question)

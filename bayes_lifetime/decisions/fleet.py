@@ -26,9 +26,13 @@ _REPRESENTATIVES_PER_GROUP = 4
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """`accumulated(values, rows, start, end)` is the hazard between two ages: draws by rows."""
+    """`accumulated(values, rows, start, end)` is the hazard between two ages: draws by rows.
+
+    `incidences` takes the same, and gives the chance of failing from each cause, on a first axis.
+    """
 
     accumulated: Callable[[Floats, Rows, Floats, Floats], Floats]
+    incidences: Callable[[Floats, Rows, Floats, Floats], Floats]
     rows: Rows
     age: Floats
     count: Floats
@@ -37,7 +41,7 @@ class Fleet:
         return len(self.age)
 
     def take(self, chosen: np.ndarray | slice) -> "Fleet":
-        return Fleet(self.accumulated, self.rows.take(chosen), self.age[chosen], self.count[chosen])
+        return replace(self, rows=self.rows.take(chosen), age=self.age[chosen], count=self.count[chosen])
 
     def merged(self) -> "Fleet":
         """With identical units in one row."""
@@ -52,6 +56,12 @@ class Fleet:
             total = self.accumulated(values, self.rows, self.age, self.age + horizon)
             # A blank is the difference of two cumulative hazards that have both overflowed.
             return np.where(np.isnan(total), 1.0, -np.expm1(-np.maximum(total, 0.0)))
+
+    def risks_by_cause(self, values: Floats, horizon: float) -> Floats:
+        """That chance, shared among the causes."""
+        with np.errstate(all="ignore"):
+            each = np.nan_to_num(self.incidences(values, self.rows, self.age, self.age + horizon)) + 1e-300
+        return self.risks(values, horizon) * (each / each.sum(axis=0))
 
     def representatives(self, pilot: Floats, horizon: float) -> "Fleet":
         """A small fleet, with counts, whose failures within the horizon are distributed as this one's.
@@ -124,7 +134,8 @@ def as_fleet(
         baseline = StepBaseline(fit)
         rows = baseline.rows_at(question.at)
         baseline.mind_the_data(rows, running.lower + horizon, question)
-        return Fleet(baseline.accumulated, rows, running.lower, running.count), baseline.values, question
+        units = Fleet(baseline.accumulated, baseline.incidences, rows, running.lower, running.count)
+        return units, baseline.values, question
     structure = fit._structure
     rows = structure.rows_at(question.at)
     if structure.n_new_groups(rows) > MOST_GROUPS:
@@ -137,9 +148,13 @@ def as_fleet(
     fit._mind_the_data(running.lower + horizon, question)
 
     def accumulated(values: Floats, rows: Rows, start: Floats, end: Floats) -> Floats:
-        return structure.distribution(values, rows).accumulated(start, end)
+        return fit._law(values, rows).accumulated(start, end)
 
-    return Fleet(accumulated, rows, running.lower, running.count), plausible_values(fit, rows), question
+    def incidences(values: Floats, rows: Rows, start: Floats, end: Floats) -> Floats:
+        return fit._law(values, rows).incidences(start, end)  # type: ignore[attr-defined]
+
+    units = Fleet(accumulated, incidences, rows, running.lower, running.count)
+    return units, plausible_values(fit, rows), question
 
 
 def identifying_columns(running: Lifetimes, question: Question) -> pd.DataFrame:

@@ -1,10 +1,12 @@
 """How many of the running units fail within a horizon, and which."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_lifetime.arguments import Floats, check_level, check_seed
+from bayes_lifetime.arguments import Floats, check_choice, check_level, check_seed
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.decisions.fleet import (
     NONE_RUNNING,
@@ -14,7 +16,7 @@ from bayes_lifetime.decisions.fleet import (
     running_units,
 )
 from bayes_lifetime.errors import DataError, DataWarning, ModelError, free_label, warn
-from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.fits.base import CAUSE, Fit
 from bayes_lifetime.fits.kinds import check_fit
 from bayes_lifetime.maths.slicing import blocks, thinned
 
@@ -32,6 +34,8 @@ def forecast(
     *,
     level: float = 0.95,
     seed: int | None = None,
+    causes: Any = None,
+    by: str | None = None,
 ) -> pd.DataFrame:
     """The number of failures among running units within each horizon. A failed unit is not replaced.
 
@@ -44,36 +48,44 @@ def forecast(
             default, the fit's own data.
         level: Of the interval.
         seed: The same seed gives the same limits.
+        causes: Where causes compete: as if only these acted.
+        by: "cause" splits the real total: a row for each horizon and `cause`.
 
     Returns:
         `horizon, expected, lower, upper`. Its `attrs` hold the number of running `units`, the `seed`,
         the `level` and any `notes`.
     """
-    fit, spans = check_fit(fit, "forecast"), _check_horizons(fit, "horizons", horizons)
+    fit, spans = check_fit(fit, "forecast")._only(causes), _check_horizons(fit, "horizons", horizons)
+    if by is not None:
+        check_choice("by=", by, (CAUSE,))
+        fit._require_causes('by="cause"')
+        if fit._acting is not None:
+            raise ModelError('by="cause" splits the failures while all the causes act. Leave out causes=.')
     level, seed, running = check_level(level), check_seed(seed), running_units(fit, fleet)
     distinct, places = np.unique(spans, return_inverse=True)
-    results, total = np.zeros((len(distinct), 3)), int(running.count.sum())
+    results, total = np.zeros((len(distinct), len(fit._causes) if by else 1, 3)), int(running.count.sum())
     if len(running):
         units, values, question = as_fleet(fit, running, distinct[-1], level)
         units, notes = units.merged(), question.notes
         for i, span in enumerate(distinct):
             few = units.representatives(thinned(values, _PILOT_DRAWS), span)
-            results[i] = _failures(few, values, span, level, np.random.default_rng(seed))
+            results[i] = _failures(few, values, span, level, np.random.default_rng(seed), by is not None)
     else:
         notes = [NONE_RUNNING]
         warn(NONE_RUNNING, DataWarning)
     # Simulation noise must not make a longer horizon look safer.
-    expected, lower, upper = np.minimum(np.maximum.accumulate(results), total)[places].T
-    table = pd.DataFrame(
-        {"horizon": spans, "expected": expected, "lower": lower.astype(int), "upper": upper.astype(int)}
-    )
+    expected, lower, upper = np.minimum(np.maximum.accumulate(results), total)[places].reshape(-1, 3).T
+    table = pd.DataFrame({"horizon": spans.repeat(results.shape[1])})
+    if by is not None:
+        table[CAUSE] = list(fit._causes) * len(spans)
+    table = table.assign(expected=expected, lower=lower.astype(int), upper=upper.astype(int))
     table.attrs = {"units": total, "seed": seed, "level": level, "notes": list(notes)}
     table.attrs["time_label"] = fit.model.data.time_label
     return table
 
 
 def rank_by_risk(
-    fit: Fit, horizon: float, fleet: Lifetimes | None = None, *, level: float = 0.95
+    fit: Fit, horizon: float, fleet: Lifetimes | None = None, *, level: float = 0.95, causes: Any = None
 ) -> pd.DataFrame:
     """The running units, the likeliest to fail within the horizon first. Arguments are as in `forecast`.
 
@@ -81,7 +93,7 @@ def rank_by_risk(
         On the fleet's index: any `unit` column, the covariates, `age`, `count`, then the `probability`
         that one such unit fails, averaged over the parameters, with its `lower` and `upper` limits.
     """
-    fit, spans = check_fit(fit, "rank_by_risk"), _check_horizons(fit, "horizon", horizon)
+    fit, spans = check_fit(fit, "rank_by_risk")._only(causes), _check_horizons(fit, "horizon", horizon)
     if len(spans) > 1:
         raise ModelError("rank_by_risk() takes one horizon, since the order can change with it.")
     running = running_units(fit, fleet)
@@ -115,14 +127,19 @@ def _tails(level: float) -> list[float]:
 
 
 def _failures(
-    units: Fleet, values: Floats, horizon: float, level: float, rng: np.random.Generator
-) -> list[float]:
+    units: Fleet, values: Floats, horizon: float, level: float, rng: np.random.Generator, by_cause: bool
+) -> Floats:
     """The expected number and its limits, from futures that each take one draw and then toss every unit."""
     futures = np.clip(_CHEAP_CELLS // len(units), _LEAST_FUTURES, _MOST_FUTURES)
     repeats = -(-futures // len(values))
-    count, expected, totals = units.count.astype(np.int64), 0.0, []
-    for some in blocks(len(values), len(units), _BLOCK_CELLS):
-        risks = units.risks(values[some], horizon)
-        expected += float(risks.sum(axis=0) @ units.count) / len(values)
-        totals.append(rng.binomial(count, risks, (repeats, *risks.shape)).sum(axis=2).ravel())
-    return [expected, *np.quantile(np.concatenate(totals), _tails(level), method="inverted_cdf")]
+    count, expected, totals = units.count.astype(np.int64), np.zeros(1), []
+    for some in blocks(len(values), len(units), _BLOCK_CELLS // (20 if by_cause else 1)):
+        risks = (
+            units.risks_by_cause(values[some], horizon)
+            if by_cause
+            else units.risks(values[some], horizon)[None]
+        )
+        expected = expected + risks.sum(axis=1) @ units.count / len(values)
+        totals.append([rng.binomial(count, own, (repeats, *own.shape)).sum(axis=2).ravel() for own in risks])
+    limits = np.quantile(np.hstack(totals), _tails(level), axis=1, method="inverted_cdf")
+    return np.column_stack([expected, *limits])

@@ -52,7 +52,13 @@ class Replacement(Printable):
 
 
 def replacement(
-    fit: Fit, *, planned_cost: float, failure_cost: float, at: Any = None, level: float = 0.95
+    fit: Fit,
+    *,
+    planned_cost: float,
+    failure_cost: float,
+    at: Any = None,
+    level: float = 0.95,
+    causes: Any = None,
 ) -> Replacement:
     """The replacement age with the least cost per unit of time, averaged over the parameters.
 
@@ -62,8 +68,9 @@ def replacement(
         failure_cost: The whole cost of a failure, the new part included.
         at: The covariates of one unit; by default a typical one.
         level: Of the limits in `curve`.
+        causes: Where causes compete: as if only these acted.
     """
-    fit = check_distribution_fit(fit, "replacement")
+    fit = check_distribution_fit(fit, "replacement")._only(causes)
     for name, cost in (("planned_cost", planned_cost), ("failure_cost", failure_cost)):
         if isinstance(cost, bool) or not isinstance(cost, Real) or not 0 < float(cost) < np.inf:
             raise ModelError(f"{name} must be a positive number; got {cost!r}.")
@@ -75,10 +82,7 @@ def replacement(
     rows = structure.rows_at(question.at)
     values = plausible_values(fit, rows)
     with np.errstate(all="ignore"):
-        law, rough = (
-            structure.distribution(values, rows),
-            structure.distribution(thinned(values, _DRAWS_FOR_GRID), rows),
-        )
+        law, rough = fit._law(values, rows), fit._law(thinned(values, _DRAWS_FOR_GRID), rows)
         means = law.mean(np.zeros(1))
         to_failure = float(np.mean(failure_cost / means))
         if not np.isfinite(to_failure):

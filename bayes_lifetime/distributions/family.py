@@ -1,17 +1,62 @@
 """What a family declares, and the register of families."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar, TypeVar
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from bayes_lifetime.arguments import Floats
 from bayes_lifetime.distributions.distribution import Distribution
-from bayes_lifetime.distributions.parameter import Parameter
+from bayes_lifetime.distributions.parameter import ETA, Parameter
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.errors import ModelError, unknown
 from bayes_lifetime.maths import ops
+from bayes_lifetime.maths.links import ASINH
 
 _NEWTON_STEPS = 4
+LOG_TOTAL_AT_MEDIAN = float(np.log(np.log(2)))
+
+
+class Part(NamedTuple):
+    """A family with an η of its own, in a model. Most models have one.
+
+    Attributes:
+        prefix: Of its parameters' names, such as "seal.".
+        cause: Its place among the competing causes.
+        rank: Where only some of the units belong to it, the quantile of the failures that it is nearest.
+        is_mixed: Whether other parts share those failures with it.
+    """
+
+    prefix: str
+    family: type["Family"]
+    cause: int | None = None
+    rank: float | None = None
+    is_mixed: bool = False
+
+    @property
+    def eta(self) -> str:
+        return self.prefix + ETA.name
+
+    @property
+    def scope(self) -> str:
+        """To which units, or in which world, its own distribution belongs."""
+        if self.rank:
+            return f"among the units {'of that part' if self.is_mixed else 'that can fail'}"
+        return "" if self.cause is None else "if only that cause acted"
+
+    @property
+    def names(self) -> dict[str, str]:
+        """From each parameter's name in the family, η first, to its name in the model."""
+        return {own.name: self.prefix + own.name for own in self.family._all_parameters()}
+
+
+class Rising(NamedTuple):
+    """A joint default prior: the parameters are matrix·exp(centre + root·z), for standard normal z."""
+
+    matrix: Floats
+    centre: float
+    root: Floats
+    words: str
 
 
 class Family(Distribution):
@@ -32,11 +77,65 @@ class Family(Distribution):
     _title: ClassVar[str | None] = None
     _dispersion: ClassVar[str | None] = None  # the parameter that dispersion= gives a formula
     _contains: ClassVar[dict[str, str]] = {}  # special cases, each "interior", "boundary" or "vanishing"
+    _holds: ClassVar[dict[str, dict[str, float]]] = {}  # the values that give some of those
     _ratio_caveat: ClassVar[str | None] = None  # where exp(coefficient) is not quite what `effect` says
+    _has_walls: ClassVar[bool] = False  # whether `_is_valid` or `_is_ordered` can be false
 
     def __init__(self, eta: Any, **parameters: Any) -> None:
         self.eta = eta
         self.__dict__.update(parameters)
+
+    @classmethod
+    def _parts(cls) -> tuple[Part, ...]:
+        return (Part("", cls),)
+
+    @classmethod
+    def _all_parameters(cls) -> tuple[Parameter, ...]:
+        return (ETA, *cls.parameters)
+
+    @classmethod
+    def _of(cls, values: Mapping[str, Any]) -> Self:
+        """From a value for each of `_all_parameters`."""
+        own = dict(values)
+        return cls(own.pop(ETA.name), **own)
+
+    def _nodes(self, prefix: str = "") -> Iterator[tuple[str, "Family"]]:
+        """Itself and every distribution that it is made of, each with the prefix of its names."""
+        yield prefix, self
+
+    def _only(self, causes: Sequence[int] | None) -> "Family":
+        """As if only the causes at these places acted; for None, all do."""
+        return self
+
+    def _routes(self) -> list[tuple[int | None, bool, Any]]:
+        """For each part: its cause, whether its times are positive, and the log density of failing by it."""
+        return [(None, self.positive_times, self.log_density)]
+
+    def _is_valid(self) -> Any:
+        """Whether these values give a distribution, where each one's own range does not ensure that."""
+        return np.True_
+
+    def _is_ordered(self) -> Any:
+        """Whether the parts of every mixture are in order of median life."""
+        return np.True_
+
+    def _log_median(self) -> Any:
+        """On the whole line, the median itself. It has no derivatives."""
+        low, width = 0 * (ops.constant(self.log_cumulative_hazard(np.float64(1))) > 0) - 60.0, 120.0
+        rungs = np.arange(1.0, 32).reshape(-1, *[1] * low.ndim)
+        age: Any = ops.exp if self.positive_times else ASINH.inverse
+        for _ in range(5):
+            width /= 32
+            is_below = (
+                ops.constant(self.log_cumulative_hazard(age(low + width * rungs))) < LOG_TOTAL_AT_MEDIAN
+            )
+            low = low + width * is_below.sum(axis=0)
+        return low if self.positive_times else age(low)
+
+    @classmethod
+    def _rising(cls, scale: TimeScale) -> Rising | None:
+        """A default prior for all its parameters together, if they need one."""
+        return None
 
     def _everyday(self) -> dict[str, Any]:
         """The parameters as engineers quote them."""
@@ -87,7 +186,7 @@ class Family(Distribution):
             log_time = ops.maximum(log_time + step, -300.0)
         return ops.log(life) - log_time
 
-    def _is_spike(self, failure_times: Any, count: Any) -> bool:
+    def _is_spike(self, failure_times: Any, count: Any, cause: Any = None) -> bool:
         """Whether these values only fit a single failure, however high their likelihood."""
         return False
 
@@ -143,6 +242,12 @@ def find_family(name: str | type[Family]) -> type[Family]:
         hint = " The Cox model is bl.Cox(data, formula)." if key == "cox" else ""
         raise ModelError(unknown("family", name, _FAMILIES) + hint)
     return _FAMILIES[key]
+
+
+def distinct_failures(times: Any, count: Any) -> float:
+    """Tied failures make one spike, so each distinct time counts once at most."""
+    which = np.unique(np.ravel(times), return_inverse=True)[1]
+    return float(np.minimum(np.bincount(which, np.ravel(count)), 1).sum())
 
 
 def log_positive(x: Any) -> Any:

@@ -7,7 +7,7 @@ from scipy import special
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.distributions import standards
-from bayes_lifetime.distributions.family import Family, log_positive, register_family
+from bayes_lifetime.distributions.family import LOG_TOTAL_AT_MEDIAN, Family, log_positive, register_family
 from bayes_lifetime.distributions.parameter import Parameter, Width
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.maths import ops
@@ -48,6 +48,9 @@ class LocationScale(Family):
     def inverse_cumulative_hazard(self, total: Floats) -> Floats:
         response = self.eta + self.sigma * self.standard.quantile(np.log(total))
         return np.exp(response) if self.positive_times else response
+
+    def _log_median(self) -> Any:
+        return self.eta + self.sigma * self._life_constants(LOG_TOTAL_AT_MEDIAN)
 
     def _everyday(self) -> dict[str, Any]:
         return {"location": self.eta, "sigma": self.sigma} | (

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.distributions.family import Family, log_positive, register_family
+from bayes_lifetime.distributions.family import Family, distinct_failures, log_positive, register_family
 from bayes_lifetime.distributions.gompertz import Gompertz
 from bayes_lifetime.distributions.parameter import Parameter
 from bayes_lifetime.distributions.scale import TimeScale
@@ -98,13 +98,10 @@ class GompertzMakeham(Family):
         starts = [(1.5, 0.3), (0.7, 0.05), (3, 0.6), (6, 0.8), (-0.5, 0.1), (-1.5, 0.5)]
         return [{"shape": shape * unit, "background": share * hazard} for shape, share in starts]
 
-    def _is_spike(self, failure_times: Any, count: Any) -> bool:
+    def _is_spike(self, failure_times: Any, count: Any, cause: Any = None) -> bool:
         share = np.exp(self._ageing.log_hazard(failure_times) - self.log_hazard(failure_times))
-        # Tied failures make one spike, so each distinct time counts once at most.
-        per_time = np.bincount(
-            np.unique(np.ravel(failure_times), return_inverse=True)[1], np.ravel(share * count)
-        )
-        return bool(np.any(self.background > 0) and np.minimum(per_time, 1).sum() < _LEAST_AGEING_FAILURES)
+        ageing = distinct_failures(failure_times, share * count)
+        return bool(np.any(self.background > 0) and ageing < _LEAST_AGEING_FAILURES)
 
     @classmethod
     def _acted_on(cls, age: Any, parameters: dict[str, Any]) -> tuple[type[Family], Any, dict[str, Any]]:

@@ -1,12 +1,12 @@
 """A parameter: its name, its range, how it follows the unit of time, and its default prior."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bayes_lifetime.distributions.scale import TimeScale
-from bayes_lifetime.maths.links import IDENTITY, LOG, Link
+from bayes_lifetime.maths.links import IDENTITY, LOG, LOGIT, Link
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,7 @@ class DefaultPrior:
 
     Attributes:
         between: In place of that, the ages between which it is uniform on the log scale.
+        is_fraction: Whether its upper end is 1 by nature, and not one that the data set.
     """
 
     median: float
@@ -22,6 +23,7 @@ class DefaultPrior:
     unit: float = 1.0
     link: Link = IDENTITY
     between: tuple[float, float] | None = None
+    is_fraction: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Parameter:
     _may_be_zero: ClassVar[bool] = False  # so that a maximum can lie on that edge
     _is_smooth: ClassVar[bool] = True  # whether the likelihood is continuous in it
     _why_no_formula: ClassVar[str | None] = None
+    _why_endless: ClassVar[str | None] = None  # what to say when a search runs off along it
+    _is_eta: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.median is None:
@@ -55,6 +59,17 @@ class Parameter:
     def _link(self) -> Link:
         """The scale on which a formula acts."""
         return LOG if self.positive else IDENTITY
+
+    def _within(self, prefix: str) -> Self:
+        """As one member's, in a family made of others."""
+        return replace(self, name=prefix + self.name) if prefix else self
+
+    def _linked_name(self, term: str | None = None) -> str:
+        """Such as `seal.log_shape`, or for a coefficient `seal.log_shape:site[T.b]`."""
+        label, dot, own = self.name.rpartition(".")
+        if self._is_eta and term is not None:
+            return label + dot + term
+        return label + dot + self._link.prefix + own + ("" if term is None else f":{term}")
 
     def _ceiling(self, scale: TimeScale) -> float:
         """What the data rule out above."""
@@ -70,6 +85,27 @@ class Parameter:
     def _why_irregular(self, smaller: Any, scale: TimeScale) -> str | None:
         """Why no chi-squared test applies to freeing it, given the distribution under the smaller model."""
         return None
+
+
+class LinearPredictor(Parameter):
+    _is_eta = True
+
+
+ETA = LinearPredictor("eta", positive=False)
+
+
+class Fraction(Parameter):
+    """A probability."""
+
+    @property
+    def _link(self) -> Link:
+        return LOGIT
+
+    def _ceiling(self, scale: TimeScale) -> float:
+        return 1.0
+
+    def _default_prior(self, scale: TimeScale) -> DefaultPrior:
+        return DefaultPrior(self.median, self.sd, 1.0, LOGIT, is_fraction=True)
 
 
 class Width(Parameter):

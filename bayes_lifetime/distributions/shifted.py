@@ -89,7 +89,7 @@ class Shifted(Family):
     def _eta_for_life(self, life: Any, constants: Any) -> Any:
         return self.unshifted._eta_for_life(life - self.threshold, constants)
 
-    def _is_spike(self, failure_times: Any, count: Any) -> bool:
+    def _is_spike(self, failure_times: Any, count: Any, cause: Any = None) -> bool:
         return self.unshifted._is_spike(np.maximum(failure_times - self.threshold, 1e-300), count)
 
     def _scan(self, t: Any, failures: Any, exits: Any, *rest: Any) -> Any:
@@ -99,7 +99,7 @@ class Shifted(Family):
 
 
 _PASSED_ON = (
-    *("name", "effect", "_title", "_dispersion", "_contains", "_ratio_caveat"),
+    *("name", "effect", "_title", "_dispersion", "_contains", "_holds", "_ratio_caveat"),
     *("_starts", "_has_exact_lives", "_life_constants", "_probability_scale", "_from_probability_scale"),
 )
 

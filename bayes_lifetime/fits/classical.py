@@ -13,6 +13,7 @@ from scipy.special import ndtr
 from bayes_lifetime.arguments import Floats, as_numbers, check_choice, normal_multiplier
 from bayes_lifetime.errors import FitWarning, ModelError, warn
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Fit
+from bayes_lifetime.maths.links import LOG, LOGIT
 from bayes_lifetime.optimize.profile import profile_drop, profile_limit
 from bayes_lifetime.printing import Block
 
@@ -84,9 +85,9 @@ class ClassicalFit(Fit):
     def summary(self, level: float = 0.95, interval: str | None = None) -> pd.DataFrame:
         """The table: `estimate, se, lower, upper, z, p` by parameter.
 
-        Intervals are Wald's, on the log scale for positive parameters, or with `interval="profile"`
-        the likelihood's own. A side that never closes is given as the end of the parameter's range,
-        with a warning. `z` and `p` test against 0, and are blank for positive parameters.
+        Intervals are Wald's, on the log scale for positive parameters and the logit for fractions, or with
+        `interval="profile"` the likelihood's own. A side that never closes is given as the end of the
+        parameter's range, with a warning. `z` and `p` test against 0, and are blank for positive parameters.
         """
         estimate, se, positive = self._estimate, self._se, self._positive
         reach = normal_multiplier(level) * se
@@ -94,6 +95,11 @@ class ClassicalFit(Fit):
             ratio = np.exp(reach / estimate)
             lower = np.where(positive, estimate / ratio, estimate - reach)
             upper = np.minimum(np.where(positive, estimate * ratio, estimate + reach), self._ceilings)
+            if (fractions := self._fractions).any():
+                odds, ratio = estimate / (1 - estimate), np.exp(reach / estimate / (1 - estimate))
+                lower, upper = np.where(
+                    fractions, 1 / (1 + np.array([ratio, 1 / ratio]) / odds), [lower, upper]
+                )
             z = np.where(positive, np.nan, estimate / se)
         by_profile = self._interval(interval) == "profile"
         for i, name in enumerate(self._names):
@@ -131,6 +137,10 @@ class ClassicalFit(Fit):
         """What the data rule out above, for each parameter."""
         return np.full(len(self._names), np.inf)
 
+    @property
+    def _fractions(self) -> np.ndarray:
+        return np.zeros(len(self._names), dtype=bool)
+
     @abstractmethod
     def _profile_drop(self, name: str, value: float) -> float:
         """How far the maximum falls when this parameter is held at `value`."""
@@ -138,7 +148,8 @@ class ClassicalFit(Fit):
     def _profile_interval(self, name: str, level: float) -> tuple[float, float]:
         lower, upper = self._profile_limits(name, level)
         for side, limit in (("below", lower), ("above", upper)):
-            if np.isinf(limit) or (limit == 0 and self._positive[self._names.index(name)]):
+            i = self._names.index(name)
+            if np.isinf(limit) or (limit == 0 and self._positive[i]) or (limit == 1 and self._fractions[i]):
                 warn(
                     f"The {level:.0%} profile interval of {name!r} is open {side}: the likelihood never "
                     "falls far enough on that side, so the data give no limit there.",
@@ -150,11 +161,13 @@ class ClassicalFit(Fit):
         i = self._names.index(name)
         estimate, step, drop = self._estimate[i], self._se[i], profile_drop(level)
         if self._positive[i]:
-            logs = (
-                profile_limit(lambda v: self._profile_drop(name, np.exp(v)), np.log(estimate), s, drop, 25.0)
-                for s in np.array([-1, 1]) * min(step / estimate, 1.0)
+            link = LOGIT if self._fractions[i] else LOG
+            centre = link.of(estimate)
+            ends = (
+                profile_limit(lambda v: self._profile_drop(name, link.inverse(v)), centre, s, drop, 25.0)
+                for s in np.array([-1, 1]) * min(step / np.exp(link.log_slope(centre)), 1.0)
             )
-            lower, upper = (float(np.exp(v)) for v in logs)
+            lower, upper = (float(link.inverse(v)) for v in ends)
         else:
             lower, upper = (
                 profile_limit(lambda v: self._profile_drop(name, v), estimate, s, drop) for s in (-step, step)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.distributions.blends import Cured
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.fits.base import Estimates, Question
 from bayes_lifetime.fits.classical import ClassicalFit
@@ -65,6 +66,10 @@ class MaximumFit(DistributionFit, ClassicalFit):
     @property
     def _ceilings(self) -> Floats:
         return self._structure.upper_limits
+
+    @property
+    def _fractions(self) -> np.ndarray:
+        return self._structure.fractions
 
     @property
     def _uncertainty(self) -> Wald:
@@ -149,6 +154,9 @@ class MaximumFit(DistributionFit, ClassicalFit):
     ) -> Estimates:
         for row, column in zip(*np.nonzero(np.isinf(result.estimate))):
             result.lower[row, column] = self._earliest(fractions[column], question, row)
+        if any(isinstance(own, Cured) for own in self._structure.family.parameters):
+            surely = self._curve("cdf", np.array([np.inf]), question).lower
+            result.upper[fractions >= surely] = np.inf
         if interval == "profile":
             for row, column in np.ndindex(result.estimate.shape):
                 wald = result.estimate[row, column], result.lower[row, column]
@@ -175,14 +183,12 @@ class MaximumFit(DistributionFit, ClassicalFit):
         from_age: Any = (lambda t: t) if origin == -np.inf else (lambda t: np.log(t - origin))
         start = estimate if np.isfinite(estimate) else origin + 1e3 * (wald_lower - origin)
         with np.errstate(all="ignore"):
-            totals = structure.distribution(self._uncertainty.points, unit).accumulated(
-                given, np.array([start])
-            )
+            totals = self._law(self._uncertainty.points, unit).accumulated(given, np.array([start]))
         variance = min(float(Wald.standard_error(np.log(totals))[0]) ** 2, 4.0)
         step = (from_age(start) - from_age(wald_lower)) / 2
 
         def drop_at(x: float) -> float:
-            return self._profiles.quantile_drop(unit, given, total, to_age(x), start, variance)
+            return self._profiles.quantile_drop(unit, self._acting, given, total, to_age(x), start, variance)
 
         reach = np.inf if origin == -np.inf else 30.0
         lower = to_age(profile_limit(drop_at, from_age(start), -min(step, reach / 30), drop, reach))
@@ -201,6 +207,8 @@ class MaximumFit(DistributionFit, ClassicalFit):
 
     def _result_blocks(self) -> list[Block]:
         lines = ["Intervals are Wald's, on the log scale for positive parameters."]
+        if self._fractions.any():
+            lines = [f"{lines[0][:-1]} and the logit for fractions."]
         if self.method == "map":
             lines = [
                 "Errors and intervals are Laplace's; the scores are the likelihood's at the posterior mode."

@@ -10,17 +10,22 @@ from scipy.special import ndtr
 
 from bayes_lifetime.arguments import Floats, check_choice, check_level, check_work
 from bayes_lifetime.distributions.distribution import Distribution
-from bayes_lifetime.errors import FitWarning, ModelError, listing, warn
-from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Estimates, Fit, Question
+from bayes_lifetime.distributions.family import Family
+from bayes_lifetime.errors import listing
+from bayes_lifetime.fits.base import Estimates, Fit, Question
+from bayes_lifetime.fits.effects import ratios
 from bayes_lifetime.fits.uncertainty import Draws, Transform, Wald, same
 from bayes_lifetime.likelihood.structure import NEW_GROUP, Structure
+from bayes_lifetime.maths.links import IDENTITY, LOG, LOGIT
 from bayes_lifetime.maths.roots import invert_increasing
-from bayes_lifetime.maths.slicing import blocks
+from bayes_lifetime.maths.slicing import blocks, thinned
 from bayes_lifetime.predictors.covariates import Covariates
-from bayes_lifetime.predictors.design import INTERCEPT
+from bayes_lifetime.predictors.predictor import Rows
 from bayes_lifetime.printing import Block
 
 _MOST_GROUPS_SHOWN = 12
+_NODES = 50  # about how many an integral over competing causes takes
+_DRAWS_FOR_A_LIMIT = 1000
 _FROM_LOG_TOTAL: dict[str, Transform] = {
     "survival": lambda x: np.exp(-np.exp(x)),
     "cdf": lambda x: -np.expm1(-np.exp(x)),
@@ -51,6 +56,15 @@ class DistributionFit(Fit):
         return self._structure.covariates
 
     @property
+    def _causes(self) -> tuple[Any, ...]:
+        return self._structure.causes
+
+    def _law(self, values: Floats, rows: Rows) -> Family:
+        """Of each row at each row of reported values, from the causes that act."""
+        law = self._structure.distribution(values, rows)
+        return law if self._acting is None else law._only(self._acting)
+
+    @property
     @abstractmethod
     def _uncertainty(self) -> Wald | Draws: ...
 
@@ -77,7 +91,11 @@ class DistributionFit(Fit):
         return question
 
     def _over(
-        self, values: Floats, question: Question, summary: Summary, uncertainty: Wald | Draws | None = None
+        self,
+        values: Floats,
+        question: Question,
+        summary: Summary,
+        uncertainty: Wald | Draws | None = None,
     ) -> Estimates:
         """Summaries for every unit of `at` at every value, in blocks that bound the memory."""
         structure = self._structure
@@ -86,18 +104,19 @@ class DistributionFit(Fit):
         points, shape = uncertainty.points, (len(rows), len(values))
         check_work(shape[0] * shape[1], len(points))
         parts = []
-        for pairs in blocks(shape[0] * shape[1], len(points)):
+        for pairs in blocks(shape[0] * shape[1], len(points) * (_NODES if self._causes else 1)):
             unit, value = np.divmod(np.arange(pairs.start, pairs.stop), shape[1])
             with np.errstate(all="ignore"):
                 parts.append(
                     summary(
                         uncertainty,
-                        structure.distribution(points, rows.take(unit)),
+                        self._law(points, rows.take(unit)),
                         values[value],
                         question.given[unit],
                     )
                 )
-        return Estimates(*(np.concatenate(column).reshape(shape) for column in zip(*parts)))
+        columns = (np.concatenate(column, axis=-1) for column in zip(*parts))
+        return Estimates(*(column.reshape(*column.shape[:-1], *shape) for column in columns))
 
     def _curve(self, kind: str, times: Floats, question: Question) -> Estimates:
         family = self._structure.family
@@ -115,6 +134,16 @@ class DistributionFit(Fit):
             )
 
         return self._over(times, question, summary)
+
+    def _incidence(self, times: Floats, question: Question) -> list[Estimates]:
+        self._mind_the_data(times, question)
+
+        def summary(uncertainty: Any, law: Any, t: Floats, given: Floats) -> Estimates:
+            log_totals = np.log(-np.log1p(-law.incidences(given, t)))
+            each = (uncertainty.summarise(own, question.level, _FROM_LOG_TOTAL["cdf"]) for own in log_totals)
+            return Estimates(*map(np.array, zip(*each)))
+
+        return [Estimates(*own) for own in zip(*self._over(times, question, summary))]
 
     def _ages(
         self,
@@ -149,8 +178,16 @@ class DistributionFit(Fit):
 
     def _mean(self, question: Question) -> Estimates:
         result = self._ages(np.zeros(1), question, lambda law, _, given: law.mean(given), self._intervals[0])
-        if isinstance(self._uncertainty, Wald):
-            result.lower[np.isinf(result.estimate)] = np.nan
+        if isinstance(self._uncertainty, Wald) and (endless := np.isinf(result.estimate)).any():
+            # An infinite estimate has no slope for the delta method to follow.
+            draws = Draws(thinned(self._plausible().points, _DRAWS_FOR_A_LIMIT))
+            means = self._over(
+                np.zeros(1),
+                question,
+                lambda u, law, _, given: u.summarise(law.mean(given), question.level),
+                draws,
+            )
+            result.lower[endless] = means.lower[endless]
         if (last := self._structure.last_time) == np.inf:
             return self._explained(result, "mean", question)
         if self._curve("survival", np.array([last]), question).estimate.max() > 0.01:
@@ -176,6 +213,7 @@ class DistributionFit(Fit):
 
     def _explained(self, result: Estimates, what: str, question: Question) -> Estimates:
         self._mind_the_data(result.estimate, question)
+        result.se[np.isinf(result.estimate) | (np.isinf(result.upper) & np.isnan(result.se))] = np.inf
         for column, part in (
             (result.estimate, f"The {what}"),
             (result.upper, f"The upper limit of the {what}"),
@@ -196,16 +234,12 @@ class DistributionFit(Fit):
         points = uncertainty.points
         with np.errstate(all="ignore"):
             everyday = structure.distribution(points, rows)._everyday()
-            signed = {"location", *(own.name for own in structure.family.parameters if not own.positive)}
-            parts = [
-                uncertainty.summarise(
-                    x + np.zeros((len(points), len(rows))),
-                    level,
-                    same,
-                    (same, same) if name in signed else (np.log, np.exp),
-                )
-                for name, x in everyday.items()
-            ]
+            links = {own.name: own._link for own in structure.family.parameters}
+            parts = []
+            for name, x in everyday.items():
+                link = links.get(name) or {"location": IDENTITY, "share": LOGIT}.get(name.split(".")[-1], LOG)
+                x = x + np.zeros((len(points), len(rows)))
+                parts.append(uncertainty.summarise(x, level, same, (link.of, link.inverse)))
         result = Estimates(*(np.column_stack(column) for column in zip(*parts)))
         return question.answer(
             self._as_in_summary(result, list(everyday), level), "parameter", list(everyday)
@@ -216,34 +250,7 @@ class DistributionFit(Fit):
         return result
 
     def effects(self, kind: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
-        structure, points = self._structure, self._uncertainty.points
-        factors = structure.distribution(points, structure.rows.take([0]))._log_ratios()
-        if any(design.shape[1] > 1 or np.ptp(design) for design in structure.rows.others.values()):
-            factors = {name: factor for name, factor in factors.items() if name == structure.family.effect}
-        if kind is not None:
-            check_choice("kind of effect", kind, ("time_ratio", "hazard_ratio"))
-        kind = kind or next(iter(factors), None)
-        if kind not in factors:
-            instead = (
-                f"Use kind={next(iter(factors))!r}."
-                if factors
-                else "Its coefficients in summary() are differences in time."
-            )
-            raise ModelError(
-                f"In this {self.model._title}, a coefficient is no constant "
-                f"{(kind or 'ratio').replace('_', ' ')}. {instead}"
-            )
-        positions = [i for i in structure.eta.positions if structure.names[i] != INTERCEPT]
-        with np.errstate(all="ignore"):
-            result = self._uncertainty.summarise(
-                points[:, positions] * factors[kind], check_level(level), np.exp
-            )
-        index = pd.Index([structure.names[i] for i in positions], name="parameter")
-        table = pd.DataFrame({"kind": kind} | dict(zip(ESTIMATE_COLUMNS, result)), index=index)
-        if positions and structure.family._ratio_caveat:
-            table.attrs["notes"] = [structure.family._ratio_caveat]
-            warn(structure.family._ratio_caveat, FitWarning)
-        return table
+        return ratios(self._structure, self._uncertainty, kind, check_level(level), self.model._title)
 
     def _brief(self, block: Block) -> Block:
         """The table of parameters, without the rows of many groups."""

@@ -4,7 +4,7 @@ It sees the rows only through their likelihood. So whatever is read from it is t
 written, and moves little when they do. On the whole line it is the smallest extreme value.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -129,6 +129,14 @@ class Pilot:
             log_hazard=float(np.log(expected / (counts @ ages if positive else abs(typical) or 1.0))),
             inner=self._inner() or (typical * np.exp(-2 * min(width, 3.0)), self.last),
         )
+
+    @cached_property
+    def failures_alone(self) -> LocationScale:
+        """The same family fitted to the units that failed, and to half a survivor in case none did."""
+        bounds, never = self.bounds, np.full(len(self.bounds.count) + 1, np.inf)
+        ages = np.append(bounds.lower, self.last), np.append(bounds.upper, np.inf)
+        alone = Bounds(*ages, -never, never, np.append(self.failures, 0.5))
+        return replace(self, bounds=alone.take(alone.count > 0)).law
 
     def _inner(self) -> tuple[float, float] | None:
         def age_after_enough(ages: Floats) -> float:

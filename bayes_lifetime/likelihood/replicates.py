@@ -4,10 +4,12 @@ How a unit is watched is drawn first and its life afterwards, so the censoring s
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.data.causes import ANY_CAUSE
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.likelihood.structure import Structure
 
@@ -24,12 +26,14 @@ class Replicates:
         rows: The data's row behind each column.
         lower: With `upper`, as in `Lifetimes`.
         count: 0 for a row that comes after its unit's failure, and for the unused places of a crowd.
+        life: The age at failure, seen or not; None for the data themselves.
     """
 
     rows: np.ndarray
     lower: Floats
     upper: Floats
     count: Floats
+    life: Floats | None = None
 
 
 class Replicator:
@@ -82,7 +86,20 @@ class Replicator:
             np.hstack([lower, np.broadcast_to(bounds.lower[crowds], n_failing.shape)]),
             np.hstack([upper, np.full(n_failing.shape, np.inf)]),
             np.hstack([present, used, sizes - n_failing]),
+            np.hstack([life, np.full(n_failing.shape, np.inf)]),
         )
+
+    def causes(self, values: Floats, drawn: Replicates, rng: np.random.Generator) -> np.ndarray:
+        """Of the drawn failures. As many go unknown as did in the data, whatever they were."""
+        structure, bounds, failed = self.structure, self.bounds, drawn.upper < np.inf
+        law: Any = structure.distribution(values, structure.rows.take(drawn.rows))
+        with np.errstate(all="ignore"):
+            ages = np.where(failed, np.asarray(drawn.life), 1.0)
+            log_hazards = np.array([law.log_hazard_of(k, ages) for k in range(len(structure.causes))])
+        struck = (np.nan_to_num(log_hazards, nan=-np.inf) + rng.gumbel(size=log_hazards.shape)).argmax(axis=0)
+        counts = bounds.count * ~self.censored
+        is_known = rng.random(ages.shape) * counts.sum() >= counts @ (bounds.cause == ANY_CAUSE)
+        return np.where(failed & is_known, struck, ANY_CAUSE)
 
     def observed(self) -> Replicates:
         """The data themselves in the same layout, as one draw."""

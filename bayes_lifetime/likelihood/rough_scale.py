@@ -1,6 +1,7 @@
 """A quick look at where the data sit in time, to start searches from. No answer depends on it."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,17 @@ def near_bounds(bounds: Bounds) -> Bounds:
     reached = np.append(bounds.lower[bounds.lower > -np.inf], bounds.upper.min())
     distant = bounds.upper > reached.max() + _DISTANT * np.abs(reached).max()
     return replace(bounds, upper=np.where(distant, np.inf, bounds.upper))
+
+
+def scale_of(bounds: Bounds, positive: bool) -> TimeScale:
+    bounds = near_bounds(informative(bounds)[1])
+    return rough_scale(bounds.rough_times(positive), bounds, positive)
+
+
+def informative(bounds: Bounds) -> tuple[Any, Bounds]:
+    """The rows that have an age and a count. One part's view of the data can leave a row without."""
+    kept = (bounds.count > 0) & (bounds.failed | (bounds.lower > -np.inf))
+    return (slice(None), bounds) if kept.all() else (kept, bounds.take(kept))
 
 
 def rough_scale(times: Floats, bounds: Bounds, positive: bool) -> TimeScale:

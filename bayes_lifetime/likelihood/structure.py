@@ -15,20 +15,20 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.distributions.family import Family
-from bayes_lifetime.distributions.parameter import Parameter, Width
+from bayes_lifetime.distributions.family import Family, Part
+from bayes_lifetime.distributions.parameter import Fraction, Parameter, Width
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.likelihood.kernel import LocationScaleKernel
 from bayes_lifetime.likelihood.merging import distinct_rows
 from bayes_lifetime.likelihood.pieces import Bounds, row_log_likelihood
 from bayes_lifetime.likelihood.pilot import Pilot
-from bayes_lifetime.likelihood.rough_scale import near_bounds, rough_scale
+from bayes_lifetime.likelihood.rough_scale import scale_of
 from bayes_lifetime.likelihood.total import Likelihood
-from bayes_lifetime.maths.terms import Linear, Lookup
+from bayes_lifetime.maths.terms import Linear, Lookup, Term
 from bayes_lifetime.predictors.covariates import Covariates
-from bayes_lifetime.predictors.design import Design
-from bayes_lifetime.predictors.predictor import ETA, Predictor, Rows
+from bayes_lifetime.predictors.design import INTERCEPT, Design
+from bayes_lifetime.predictors.predictor import Predictor, Rows
 
 GROUP_SD = "group_sd"
 NEW_GROUP = "(new)"
@@ -63,7 +63,8 @@ class Structure(ABC):
     """The parameters of a model, and its likelihood.
 
     Attributes:
-        predictors: That of η, then one for each of the family's parameters.
+        predictors: One for each η, and for each of the family's parameters.
+        causes: Those that compete, as the user names them.
         scalars: By position, every parameter that is neither a coefficient nor pooled.
         intercepts: By the position of its first term, each average that stands in for the Intercept of η.
         whole: Where units were left out, the structure that sets the default priors.
@@ -75,12 +76,16 @@ class Structure(ABC):
     covariates: Covariates
     rows: Rows
     whole: "Structure | None" = None
+    causes: tuple[Any, ...] = ()
     last_time = np.inf  # beyond which the model says nothing
 
-    def __init__(self, data: Lifetimes, design: Design, group: str | None) -> None:
+    def __init__(
+        self, data: Lifetimes, design: Design, group: str | None, cause: np.ndarray | None = None
+    ) -> None:
+        """`cause` has each row's place among the `causes`."""
         self.data, self.design, self.group = data, design, group
         self.positive_times = self.family.positive_times
-        self.bounds = Bounds.of(data, self.positive_times)
+        self.bounds = Bounds.of(data, self.positive_times, cause)
         self.group_levels, self.group_positions = pd.Index([]), np.arange(0)
         self.scalars: dict[int, Parameter] = {}
         self.intercepts: dict[int, Average] = {}
@@ -110,6 +115,17 @@ class Structure(ABC):
         """A faster way to the same likelihood, if there is one."""
         return None
 
+    @cached_property
+    def walls(self) -> tuple[Term, ...]:
+        """Terms of the prior that are 0, but for values that the family rules out."""
+        return ()
+
+    def allows(self, values: Floats, in_order: bool = True) -> np.ndarray:
+        """Which rows of reported values lie within the walls."""
+        walls = self.walls if in_order else self.walls[:1]
+        with np.errstate(all="ignore"):
+            return Likelihood(walls).values(values @ self.to_whitened.T) == 0
+
     def caution_at(self, ages: Floats) -> str | None:
         """What must be said of a prediction at these ages."""
         return None
@@ -125,9 +141,25 @@ class Structure(ABC):
     def position(self, name: str) -> int:
         return self.names.index(name)
 
+    @cached_property
+    def parts(self) -> tuple[Part, ...]:
+        return self.family._parts()
+
+    @property
+    def etas(self) -> dict[str, Predictor]:
+        return {name: each for name, each in self.predictors.items() if each.parameter._is_eta}
+
     @property
     def eta(self) -> Predictor:
-        return self.predictors[ETA.name]
+        """The first, where there are several."""
+        return next(iter(self.etas.values()))
+
+    @property
+    def coefficient_positions(self) -> list[int]:
+        """Those of every η, without the Intercepts."""
+        intercepts = {each.parameter._linked_name(INTERCEPT) for each in self.etas.values()}
+        positions = (i for each in self.etas.values() for i in each.positions.tolist())
+        return [i for i in positions if self.names[i] not in intercepts]
 
     def find(self, kind: type[Parameter]) -> str | None:
         """The name of the scalar parameter of this kind, if there is one."""
@@ -157,16 +189,19 @@ class Structure(ABC):
 
     @cached_property
     def scale(self) -> TimeScale:
-        bounds = near_bounds(self.merged_bounds)
-        return rough_scale(bounds.rough_times(self.positive_times), bounds, self.positive_times)
+        return scale_of(self.merged_bounds, self.positive_times)
 
     @cached_property
     def pilot(self) -> Pilot:
-        return Pilot(self.merged_bounds, self.positive_times)
+        return Pilot(replace(self.merged_bounds, cause=None), self.positive_times)
 
     @cached_property
     def positive(self) -> np.ndarray:
         return np.array([i in self.scalars and self.scalars[i].positive for i in range(len(self.names))])
+
+    @cached_property
+    def fractions(self) -> np.ndarray:
+        return np.array([isinstance(self.scalars.get(i), Fraction) for i in range(len(self.names))])
 
     @cached_property
     def upper_limits(self) -> Floats:
@@ -202,7 +237,7 @@ class Structure(ABC):
     def _merge(self, rows: Rows) -> None:
         """Keep the data's rows, and beside them the distinct ones with their counts."""
         self.rows, bounds = rows, self.bounds
-        distinct = distinct_rows([bounds.lower, bounds.upper, bounds.entry, bounds.limit, *rows.columns()])
+        distinct = distinct_rows([*bounds.columns(), *rows.columns()])
         self.merged_rows, self.merged_bounds = rows, bounds
         if distinct is not None:
             chosen, labels = distinct
@@ -244,13 +279,14 @@ class Structure(ABC):
         return 0 if rows.groups is None else max(0, int(rows.groups.max()) + 1 - len(self.group_levels))
 
     def linear(self, values: Floats, rows: Rows) -> dict[str, Floats]:
-        """Each predictor, from draws of the reported parameters. η has the groups' effects and any offset."""
+        """Each predictor, from draws of the reported parameters. Each η has the groups' effects."""
         linear = {name: each.linear(values, rows) for name, each in self.predictors.items()}
         if rows.groups is not None:
             new = values[:, [self.position(GROUP_SD)]] * values[:, len(self.names) :]
-            linear[ETA.name] += np.hstack([values[:, self.group_positions], new])[:, rows.groups]
-        if rows.offset is not None:
-            linear[ETA.name] += rows.offset
+            for name in self.etas:
+                linear[name] += np.hstack([values[:, self.group_positions], new])[:, rows.groups]
+        for name, offset in rows.offsets.items():
+            linear[name] += offset
         return linear
 
     def forms(self, rows: Rows | np.ndarray) -> dict[str, Linear]:
@@ -258,4 +294,6 @@ class Structure(ABC):
         forms = {name: each.form(rows) for name, each in self.predictors.items()}
         rows = rows if isinstance(rows, Rows) else self.merged_rows.take(rows)
         groups = () if rows.groups is None else (Lookup(self.group_positions[rows.groups]),)
-        return forms | {ETA.name: Linear((*forms[ETA.name].parts, *groups), rows.offset)}
+        return forms | {
+            name: Linear((*forms[name].parts, *groups), rows.offsets.get(name)) for name in self.etas
+        }

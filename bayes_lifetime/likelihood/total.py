@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.distributions.distribution import Distribution
-from bayes_lifetime.likelihood.pieces import FORMULAS, Bounds, Piece, signed_pieces
+from bayes_lifetime.likelihood.pieces import Bounds, Piece, formula, signed_pieces
 from bayes_lifetime.maths.slicing import blocks
 from bayes_lifetime.maths.terms import Derivatives, Linear, Term, total_derivatives
 
@@ -47,8 +47,8 @@ class Likelihood:
             return total_derivatives(self.terms, x)
         return self.extension.pull_back(x, total_derivatives(self.terms, self.extension.value(x)))
 
-    def plus(self, term: Term) -> "Likelihood":
-        return replace(self, terms=(*self.terms, term))
+    def plus(self, *terms: Term) -> "Likelihood":
+        return replace(self, terms=(*self.terms, *terms)) if terms else self
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,11 @@ class PieceFormula:
 
     kind: str
     family: Callable[..., Distribution]
+    cause: int | None = None
 
-    def __call__(self, **arguments: Any) -> Any:
-        times = {name: arguments.pop(name) for name in ("start", "end") if name in arguments}
-        return FORMULAS[self.kind](self.family(**arguments), **times)
+    def __call__(self, /, **arguments: Any) -> Any:
+        times: dict[str, Any] = {name: arguments.pop(name) for name in ("start", "end") if name in arguments}
+        return formula(self.kind, self.cause, self.family(**arguments), times)
 
 
 def make_terms(
@@ -70,4 +71,4 @@ def make_terms(
     for piece, counts in signed_pieces(bounds):
         forms = forms_of(piece)
         data = {name: column for name, column in piece.times.items() if name not in forms}
-        yield Term(piece.kind, PieceFormula(piece.kind, family), forms, data, counts)
+        yield Term(piece.name, PieceFormula(piece.kind, family, piece.cause), forms, data, counts)

@@ -9,9 +9,11 @@ from bayes_lifetime.arguments import Floats
 _LOG_RANGE = 700.0
 
 
-def bisect(function: Callable[[Floats], Floats], target: Floats, low: Floats, high: Floats) -> Floats:
+def bisect(
+    function: Callable[[Floats], Floats], target: Floats, low: Floats, high: Floats, steps: int = 62
+) -> Floats:
     """Where an increasing function reaches `target`, between `low` and `high`."""
-    for _ in range(62):
+    for _ in range(steps):
         middle = (low + high) / 2
         with np.errstate(all="ignore"):
             below = function(middle) < target

@@ -11,16 +11,19 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats, check_choice, check_seed, check_whole
 from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.distributions.parameter import Fraction
 from bayes_lifetime.errors import FitError, FitWarning, ModelError, listing, unknown, warn
 from bayes_lifetime.fits.maximum import MaximumFit
 from bayes_lifetime.fits.posterior import Posterior
+from bayes_lifetime.fits.uncertainty import Draws, Wald
 from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.models.cautions import prior_reliance
+from bayes_lifetime.models.part_cautions import part_cautions
 from bayes_lifetime.models.prior_table import Priors, prior_table
 from bayes_lifetime.models.trace import read_trace, run_pymc
 from bayes_lifetime.optimize.search import find_optimum
 from bayes_lifetime.posterior.changepoint import smoothed
-from bayes_lifetime.posterior.layout import life_fraction
+from bayes_lifetime.posterior.layout import life_of
 from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.posterior.priors import Between, Prior, Statement
 from bayes_lifetime.printing import Block, Printable
@@ -133,6 +136,7 @@ class BaseModel(Printable, ABC):
     def _posterior(self, run: Run) -> Posterior:
         values = run.draws.reshape(-1, run.draws.shape[2])
         reliance = prior_reliance(self._log_posterior.prior, np.median(values, axis=0), values.std(axis=0))
+        reliance += part_cautions(self._structure, Draws(values))
         return Posterior(self, self._warned([*run.warnings, *reliance]), run, self._prior_table)
 
     def sample_prior(self, draws: int = 1000, *, seed: int | None = None) -> Posterior:
@@ -169,6 +173,8 @@ class BaseModel(Printable, ABC):
             own = structure.scalars.get(structure.position(name))
             if own is not None and own.positive and (value < 0 or (value == 0 and not own._may_be_zero)):
                 raise ModelError(f"{name!r} must be positive; got {value:g}.")
+            if isinstance(own, Fraction) and value >= 1:
+                raise ModelError(f"{name!r} is a fraction, so it must lie below 1; got {value:g}.")
             if limited and value >= self._upper_limit(name):
                 raise ModelError(
                     f"{name!r} must lie below the first failure, {self._upper_limit(name):g}; got {value:g}."
@@ -193,14 +199,14 @@ class BaseModel(Printable, ABC):
         structure = self._structure
         names = (*structure.names, *self._lives)
         for name, prior in self._statements.items():
-            if name not in names and (life_fraction(name) is None or not self._lives):
+            if name not in names and (not self._lives or life_of(structure, name) is None):
                 raise ModelError(unknown("parameter for a prior:", name, names))
             if not isinstance(prior, Between | Prior):
                 raise ModelError(
                     f"The prior of {name!r} must be bl.Between(low, high) or bl.Prior(...); got {prior!r}."
                 )
         lives = [name for name in self._statements if name not in structure.names]
-        if len(lives) > 1:
+        if len(lives) > len({found[0].prefix for name in lives if (found := life_of(structure, name))}):
             raise ModelError(f"Only one life quantile can take the Intercept's place; got {listing(lives)}.")
         _ = (
             self._log_posterior.prior
@@ -253,6 +259,7 @@ class BaseModel(Printable, ABC):
         if maximised.priors is not None:
             log_likelihood = structure.pointwise(estimate[None])[0] @ structure.bounds.count
             notes += prior_reliance(maximised.prior, estimate, np.linalg.norm(root, axis=1))
+        notes += part_cautions(structure, Wald(estimate, root, structure.positive))
         return MaximumFit(
             self,
             method,

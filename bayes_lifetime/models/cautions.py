@@ -36,8 +36,8 @@ def prior_reliance(prior: JointPrior, estimate: Floats, spreads: Floats) -> list
     allowed = default_spreads(prior, prior.locate(structure.to_whitened @ estimate))
     unmoved = [
         structure.names[i]
-        for i in structure.eta.positions
-        if structure.names[i] != INTERCEPT and i not in prior.column and spreads[i] > _UNMOVED * allowed[i]
+        for i in structure.coefficient_positions
+        if i not in prior.column and spreads[i] > _UNMOVED * allowed[i]
     ]
     if not unmoved:
         return []
@@ -56,7 +56,7 @@ def no_failures(likelihood: LogPosterior) -> str:
         f"{listing(free[:1])}. "
     )
     family = structure.family
-    if free == [INTERCEPT]:
+    if free == [INTERCEPT] and not structure.parts[0].rank:
         values = np.array([[likelihood.fixed.get(name, 0.0) for name in structure.names]])
         sign, position = -1.0 if family.effect == "hazard_ratio" else 1.0, structure.position(INTERCEPT)
 
@@ -73,7 +73,7 @@ def no_failures(likelihood: LogPosterior) -> str:
             f"The classical one-sided 95% bound is {name} {'≥' if sign > 0 else '≤'} "
             f"{float(everyday[name].item()):.6g}, so the B10 life is at least {b10:.6g}. "
         )
-    elif family.parameters:
+    elif family.parameters and family._parts()[0].family is family:
         message += (
             f"Holding {listing(p.name for p in family.parameters)} with fixed= gives the classical "
             "one-sided bound. "

@@ -5,17 +5,20 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+
 from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
-from bayes_lifetime.distributions.family import Family, family_names, find_family, is_built_in
-from bayes_lifetime.distributions.shifted import shifted
+from bayes_lifetime.distributions.family import Family, family_names, find_family
+from bayes_lifetime.distributions.recipes import Recipe, causes_of, family_for, in_words, portable
+from bayes_lifetime.distributions.spline import NaturalSpline
 from bayes_lifetime.errors import FitError, ModelError, listing, unknown
 from bayes_lifetime.fits.maximum import MaximumFit
 from bayes_lifetime.likelihood.regression import Regression
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.models.cautions import no_failures
+from bayes_lifetime.models.part_cautions import failures_by_cause
 from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.predictors.design import build_design, model_rows
-from bayes_lifetime.predictors.predictor import ETA
 
 
 class Model(BaseModel):
@@ -23,10 +26,13 @@ class Model(BaseModel):
 
     Args:
         data: The lifetimes.
-        family: The name of the distribution, such as "weibull".
-        formula: A right-hand side in formulaic's syntax, for the linear predictor η.
+        family: The name of the distribution, such as "weibull"; or a `Spline`, `Cure`, `Mixture` or
+            `Competing`.
+        formula: A right-hand side in formulaic's syntax, for the linear predictor η. Each part of a
+            `Mixture` or a `Competing` gets coefficients of its own, such as `seal.log(stress)`.
         formulas: A right-hand side for any other parameter, by its name: `{"shape": "site"}`. It acts on the
-            log of a positive parameter, as in `log_shape:site[T.b]`.
+            log of a positive parameter, as in `log_shape:site[T.b]`. A part's name, as in
+            `{"seal": "1"}`, gives its η another formula.
         dispersion: Short for such a formula for `shape` or `sigma`.
         threshold: Whether no unit can fail before an age, which is then estimated.
         group: A column whose levels get partially pooled intercepts. Not for `mle`.
@@ -34,12 +40,10 @@ class Model(BaseModel):
             `Prior`; or "flat". Whatever is left out gets a weak default.
     """
 
-    _lives = ("B10", "B50")
-
     def __init__(
         self,
         data: Lifetimes,
-        family: str = "weibull",
+        family: str | Recipe = "weibull",
         formula: str = "1",
         *,
         formulas: Mapping[str, str] | None = None,
@@ -48,30 +52,38 @@ class Model(BaseModel):
         group: str | None = None,
         priors: Any = None,
     ) -> None:
-        kind, data = find_family(family), check_lifetimes(data)
+        self._stated_family, data = portable(family), check_lifetimes(data)
         if threshold not in (True, False) or isinstance(threshold, float):
             raise ModelError(
                 'threshold is True or False. For a known one, add mle(fixed={"threshold": ...}).'
             )
-        if threshold and not kind.positive_times:
-            raise ModelError(
-                f"The {kind.name} family covers the whole line, so it has no threshold. Use a Weibull."
-            )
+        kind = family_for(family, data, threshold=threshold)
         if kind.positive_times:
             data = data._on_positive_times(f"The {kind.name} family")
-        self._family, kind = kind, shifted(kind) if threshold else kind
-        self.family, self.formula, self.dispersion = kind.name, formula, dispersion
-        self._formulas = {ETA.name: formula} | _other_formulas(kind, formulas, dispersion)
+        self.family: Any = family if isinstance(family, Recipe) else kind.name
+        self.formula, self.dispersion = formula, dispersion
+        self._formulas = _all_formulas(kind, formula, formulas, dispersion)
         self.formulas, self.threshold = (
             MappingProxyType(dict(formulas)) if formulas else None,
             bool(threshold),
         )
         self.group = None if group is None else data._table.resolve(group)
-        self.data = model_rows(data, list(self._formulas.values()), [self.group])
-        designs = {name: build_design(each, self.data) for name, each in self._formulas.items()}
-        self._regression = Regression(self.data, kind, designs, self.group)
-        noun = "regression" if designs[ETA.name].variables else "model"
-        self._title = f"{kind._title or kind.name.capitalize()} {noun}"
+        if group is not None and len({part.family.effect for part in kind._parts()}) > 1:
+            raise ModelError(
+                "group= adds one effect to the η of every part, but η multiplies life in some of these "
+                "families and not in others. Use families of one kind, or put the column in the formula."
+            )
+        texts = list(dict.fromkeys(self._formulas.values()))
+        self.data = model_rows(data, texts, [self.group])
+        if len(self.data) < len(data):  # knots follow the rows in use
+            kind = family_for(family, self.data, threshold=threshold)
+        built = {text: build_design(text, self.data) for text in texts}
+        designs = {name: built[text] for name, text in self._formulas.items()}
+        self._regression = Regression(self.data, kind, designs, self.group, causes_of(family))
+        has_covariates = any(designs[part.eta].variables for part in kind._parts())
+        title = f"{in_words(family)} {'regression' if has_covariates else 'model'}"
+        self._title = title[0].upper() + title[1:]
+        self._lives = tuple(part.prefix + life for part in kind._parts() for life in ("B10", "B50"))
         self._set_priors(priors)
 
     @property
@@ -83,13 +95,27 @@ class Model(BaseModel):
         return LogPosterior(self._structure)
 
     def _arguments(self) -> dict[str, Any]:
-        own = {
-            name: getattr(self, name) for name in ("family", "formula", "dispersion", "threshold", "group")
-        }
-        # A user's family goes as its class, since another process does not know its name.
-        if not is_built_in(self._family):
-            own["family"] = self._family
+        own = {"family": self._stated_family}
+        own |= {name: getattr(self, name) for name in ("formula", "dispersion", "threshold", "group")}
         return own | {"formulas": self.formulas and dict(self.formulas), "priors": self._stated}
+
+    @property
+    def _causes(self) -> tuple[Any, ...]:
+        return self._structure.causes
+
+    def _description(self) -> list[str]:
+        lines, structure = super()._description(), self._structure
+        if isinstance(self.family, Recipe):
+            lines.insert(0, f"Family: {self.family!r}")
+        if counts := failures_by_cause(structure):
+            rest = self.data.n_failures - sum(counts.values())
+            listed = [f"{cause}: {n:,}" for cause, n in counts.items()] + [f"unknown: {rest:,}"] * bool(rest)
+            lines.append(f"Failures by cause: {'; '.join(listed)}")
+        for part in structure.parts:
+            if issubclass(part.family, NaturalSpline):
+                ages = ", ".join(f"{age:.4g}" for age in np.exp(part.family.knots))
+                lines.append(f"Knots{f' of {part.prefix[:-1]}' * bool(part.prefix)} at ages {ages}")
+        return lines
 
     def to_pymc(self, name: str = "") -> Any:
         from bayes_lifetime.models.pymc_builder import parametric_model
@@ -103,32 +129,51 @@ class Model(BaseModel):
         likelihood = LogPosterior(self._structure, None, held) if held else self._unheld
         if not self._structure.bounds.failed.any() and len(likelihood.fixed) < len(self._structure.names):
             raise FitError(no_failures(likelihood))
+        for cause, failures in failures_by_cause(self._structure).items():
+            own = (name for name in self._structure.names if f".{cause}." in f".{name}")
+            if not failures and any(map(likelihood.is_free, own)):
+                raise FitError(
+                    f"There are no failures from {listing([cause])}, so the likelihood has no maximum: it "
+                    "rises for ever with that cause's life. Leave the cause out, or use sample() for a "
+                    "posterior."
+                )
         return self._maximum(likelihood, "mle")
 
 
-def _other_formulas(family: type[Family], formulas: Any, dispersion: str | None) -> dict[str, str]:
-    """Checked, and in the order of the family's parameters."""
+def _all_formulas(
+    family: type[Family], formula: str, formulas: Any, dispersion: str | None
+) -> dict[str, str]:
+    """Checked, by parameter: that of each η, then the others in the family's order."""
     if formulas is not None and not isinstance(formulas, Mapping):
         raise ModelError(f'formulas= is a dict such as {{"shape": "site"}}; got {formulas!r}.')
-    stated, own = dict(formulas or {}), {parameter.name: parameter for parameter in family.parameters}
+    stated = {str(name): text for name, text in (formulas or {}).items()}
+    own, parts = {parameter.name: parameter for parameter in family.parameters}, family._parts()
     if dispersion is not None:
-        if family._dispersion is None:
+        if any(part.family._dispersion is None for part in parts):
             able = [name for name in family_names() if find_family(name)._dispersion]
+            lacking = next(part.family for part in parts if part.family._dispersion is None)
             raise ModelError(
-                f"The {family.name} family takes no dispersion formula. Those that do: {listing(able)}. "
+                f"The {lacking.name} family takes no dispersion formula. Those that do: {listing(able)}. "
                 "For any other parameter, use formulas=."
             )
-        if family._dispersion in stated:
-            raise ModelError(
-                f"dispersion= and formulas= both give {family._dispersion!r} a formula. Keep one."
-            )
-        stated[family._dispersion] = dispersion
+        for name in (f"{part.prefix}{part.family._dispersion}" for part in parts):
+            if name in stated:
+                raise ModelError(f"dispersion= and formulas= both give {name!r} a formula. Keep one.")
+            stated[name] = dispersion
+    # A label stands for every η under it, and the longest one wins.
+    labels = sorted(
+        {part.prefix[:i] for part in parts for i, c in enumerate(part.prefix) if c == "."}, key=len
+    )
     for name in stated:
-        if name not in own:
+        if name not in own and name not in labels:
+            known = [*labels, *own]
             choices = (
-                unknown("parameter in formulas=:", name, own) if own else f"{name!r} is not a parameter."
+                unknown("parameter in formulas=:", name, known) if own else f"{name!r} is not a parameter."
             )
             raise ModelError(f"{choices} The formula of η is the argument formula=.")
-        if reason := own[name]._why_no_formula:
+        if name in own and (reason := own[name]._why_no_formula):
             raise ModelError(f"{name!r} takes no formula, since {reason}. Fit each level with fit_groups.")
-    return {name: stated[name] for name in own if name in stated}
+    etas = {part.eta: formula for part in parts}
+    for label in (label for label in labels if label in stated):
+        etas |= {name: stated[label] for name in etas if name.startswith(f"{label}.")}
+    return etas | {name: stated[name] for name in own if name in stated}

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.arguments import Floats, normal_multiplier
+from bayes_lifetime.distributions.family import Part
 from bayes_lifetime.fits.predictions import prior_block
 from bayes_lifetime.posterior.joint_prior import JointPrior
 from bayes_lifetime.posterior.variables import Variable
@@ -42,19 +43,28 @@ def prior_table(prior: JointPrior) -> pd.DataFrame:
     """A default that follows the family's own parameters is given at their medians, and a level of 0."""
     structure, rows, origin = prior.structure, dict[str, _Row](), np.zeros(prior.size)
     centre = structure.to_reported @ prior.parameters(origin)
-    if prior.parametrisation.intercept is not None and prior.life is None:
-        origin[0] = prior.variables[0].constraint.locate(0.0)
+    intercepts = dict(zip(prior.levels, prior.parametrisation.intercepts))
+    for prefix in prior.levels.keys() - prior.lives:
+        origin[prior.levels[prefix]] = prior.variables[prior.levels[prefix]].constraint.locate(0.0)
     spreads = default_spreads(prior, origin)
-    at_means = " at the covariates' means" * bool(structure.design.variables)
+    at_means = " at the covariates' means" * bool(structure.coefficient_positions)
     pooled = {position: block for block in structure.pooled for position in block.positions.tolist()}
-    if prior.life is not None:
-        rows[prior.life] = _row(prior.variables[0])
+    for prefix, life in prior.lives.items():
+        words, *rest = _row(prior.variables[prior.levels[prefix]])
+        rows[life] = (words + _whose(prior.evidence[prefix].part), *rest)  # type: ignore[assignment]
     for position, name in enumerate(structure.names):
         column = prior.column.get(position)
         if name in prior.priors:
             rows[name] = _row(prior.variables[prior.column[position]])
-        elif name == INTERCEPT and prior.parametrisation.intercept is not None:
-            rows |= {} if prior.life else {name: _level_row(prior, at_means)}
+        elif name.endswith(INTERCEPT) and (prefix := name.removesuffix(INTERCEPT)) in intercepts:
+            rows |= {} if prefix in prior.lives else {name: _level_row(prior, prefix, at_means)}
+        elif position in prior.joint:
+            rows[name] = (
+                "the same" if position - 1 in prior.joint else prior.joint[position],
+                np.nan,
+                np.nan,
+                "default",
+            )
         elif column is None:
             mean, reach = float(np.round(centre[position], 12)), normal_multiplier(0.95) * spreads[position]
             words = "wide" if mean else "an effect of either sign, however strong"
@@ -88,13 +98,17 @@ def _row(variable: Variable) -> _Row:
     return (variable.describe(), *variable.interval(), "default" if variable.statement is None else "yours")
 
 
-def _level_row(prior: JointPrior, at_means: str) -> _Row:
+def _whose(part: Part) -> str:
+    return part.scope and f", {part.scope}"
+
+
+def _level_row(prior: JointPrior, prefix: str, at_means: str) -> _Row:
     """As the fraction failed by the reference age."""
-    intercept, age = prior.parametrisation.intercept, prior.scale.age
-    assert intercept is not None
+    parametrisation, evidence = prior.parametrisation, prior.evidence[prefix]
+    intercept, age = parametrisation.intercepts[list(prior.levels).index(prefix)], evidence.scale.age
     x = prior.constraints.value(np.zeros((2, prior.size)))
-    x[:, 0] = prior.variables[0].interval()
-    first, *others = intercept.inputs(x)
+    x[:, intercept.column] = prior.variables[intercept.column].interval()
+    first, *others = intercept.inputs(parametrisation.exponentials(x) if parametrisation.exponentials else x)
     with np.errstate(all="ignore"):
         law = intercept.linked(eta=intercept(first, *others)[0], **dict(zip(intercept.names, others)))
         low, high = -np.expm1(-law.accumulated(-np.inf, np.full(2, age)))
@@ -104,4 +118,4 @@ def _level_row(prior: JointPrior, at_means: str) -> _Row:
     words = (
         f"the fraction failed by age {age:.4g}{at_means} is anything from {ends[0]} to {ends[1]} (95% sure)"
     )
-    return (words, float(low), float(high), "default")
+    return (words + _whose(evidence.part), float(low), float(high), "default")

@@ -9,10 +9,11 @@ from bayes_lifetime.libraries import library
 from bayes_lifetime.likelihood.cox import PiecewiseRegression
 from bayes_lifetime.likelihood.pieces import FORMULAS, signed_pieces
 from bayes_lifetime.likelihood.regression import Regression
+from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.models.pymc_priors import Variables
 from bayes_lifetime.posterior.changepoint import SummedOut
 from bayes_lifetime.posterior.log_posterior import LogPosterior
-from bayes_lifetime.predictors.predictor import ETA
+from bayes_lifetime.predictors.predictor import ETA, Rows
 
 pm, pt = library("pymc"), library("pytensor.tensor")
 _MOST_ROWS_KEPT = 1000  # a trace holds every draw of a Deterministic
@@ -27,6 +28,9 @@ def parametric_model(posterior: LogPosterior, name: str) -> Any:
     A row adds log f(t) if it failed at t, log S(t) if it was running, and log(S(l) − S(u)) if it failed in
     (l, u]. It takes away log(S(entry) − S(limit)), the chance of its being seen at all. A change point is
     summed out of all that, and then drawn from its conditional posterior at a uniform rank.
+
+    A family made of others has an η for each. A failure of known cause k adds log hₖ(t) + log S(t), or the
+    log of that product's integral over (l, u]. Walls rule out mixtures out of order and falling splines.
     """
     structure = posterior.structure
     assert isinstance(structure, Regression)
@@ -38,11 +42,15 @@ def parametric_model(posterior: LogPosterior, name: str) -> Any:
             rank = pm.Uniform(variables.name("change_point_rank"))
             variables.report(np.arange(len(structure.names)), structure.to_reported @ grid.at_rank(x, rank))
             return model
-        linear = _predictors(variables)
+        values = {name: variables.reported(each.positions) for name, each in structure.predictors.items()}
+        linear = _predictors(variables, values)
         for piece, count in signed_pieces(structure.merged_bounds):
             family = structure.linked(**{key: v[piece.rows] if v.ndim else v for key, v in linear.items()})
-            each = FORMULAS[piece.kind](family, **piece.times)
-            pm.Potential(variables.name(f"log_likelihood_{piece.kind}"), pt.sum(count * each))
+            each = piece.log_probability(family)
+            pm.Potential(variables.name(f"log_likelihood_{piece.name}"), pt.sum(count * each))
+        for test, rows in structure.wall_rows.items():
+            is_allowed = getattr(structure.linked(**_linear(structure, values, rows)), test)()
+            pm.Potential(variables.name(f"wall{test}"), pt.switch(pt.all(is_allowed), 0.0, -np.inf))
     return model
 
 
@@ -60,7 +68,7 @@ def cox_model(posterior: LogPosterior, name: str) -> Any:
     starts, positions = structure.piece_starts, structure.hazard_positions
     with _open(name) as model:
         variables = Variables(posterior)
-        eta = _predictors(variables)[ETA.name]
+        eta = _predictors(variables, {ETA.name: variables.reported(structure.eta.positions)})[ETA.name]
         log_hazard = variables.reported(positions.ravel()).reshape(positions.shape)
         # Taken at the covariates' means, exp() stays finite when they are far from 0.
         centre = pt.mean(eta)
@@ -82,20 +90,24 @@ def _open(name: str) -> Any:
     return pm.Model(name) if name else pm.Model(model=None)
 
 
-def _predictors(variables: Variables) -> dict[str, Any]:
-    """Each on the scale of its link: a scalar, or one value for each distinct row."""
+def _linear(structure: Structure, values: dict[str, Any], rows: Rows) -> dict[str, Any]:
+    """Each predictor on the scale of its link, from its coefficients: a scalar, or one value a row."""
+    linear = {
+        name: values[name][0] if each.basis is None else (rows.designs[name] * values[name]).sum(axis=1)
+        for name, each in structure.predictors.items()
+    }
+    return linear | {name: linear[name] + offset for name, offset in rows.offsets.items()}
+
+
+def _predictors(variables: Variables, values: dict[str, Any]) -> dict[str, Any]:
+    """The same for the distinct rows, with the groups' effects."""
     structure = variables.structure
-    rows, linear = structure.merged_rows, {}
-    for name, predictor in structure.predictors.items():
-        values = variables.reported(predictor.positions)
-        linear[name] = values[0] if predictor.basis is None else (rows.designs[name] * values).sum(axis=1)
-    if rows.groups is not None:
-        linear[ETA.name] += variables.reported(structure.group_positions)[rows.groups]
-    if rows.offset is not None:
-        linear[ETA.name] += rows.offset
+    rows, linear = structure.merged_rows, _linear(structure, values, structure.merged_rows)
+    effects = None if rows.groups is None else variables.reported(structure.group_positions)[rows.groups]
     for sd in structure.pooling_sds:
         variables.reported(np.array([sd]))
-    if len(rows) <= _MOST_ROWS_KEPT:
-        dims = variables.dims("distinct_row", range(len(rows)))
-        linear[ETA.name] = pm.Deterministic(variables.name(ETA.name), linear[ETA.name], dims=dims)
+    dims = variables.dims("distinct_row", range(len(rows))) if len(rows) <= _MOST_ROWS_KEPT else None
+    for name in structure.etas:
+        eta = linear[name] if effects is None else linear[name] + effects
+        linear[name] = eta if dims is None else pm.Deterministic(variables.name(name), eta, dims=dims)
     return linear

@@ -57,10 +57,15 @@ class Variables:
         self._blocks += [
             (each.members.tolist(), self._add_pooled(each, posterior)) for each in pooled.values()
         ]
-        self._eta, self._factor = None, 1.0
-        if (intercept := self.prior.parametrisation.intercept) is not None:
-            inputs = (self._combine(row[None])[0] + at for row, at in zip(intercept.forms, intercept.offsets))
-            self._eta, self._factor = intercept(*inputs)
+        if (rising := self.prior.parametrisation.exponentials) is not None:
+            for k, (own, z) in enumerate(self._blocks):
+                if rising.chosen[own[0]]:
+                    logs = (rising.root[np.ix_(own, own)] * z).sum(axis=1) + rising.centre[own]
+                    self._blocks[k] = own, pt.exp(logs)
+        self._intercepts = [
+            (each, *each(*(self._combine(row[None])[0] + at for row, at in zip(each.forms, each.offsets))))
+            for each in self.prior.parametrisation.intercepts
+        ]
         pm.Deterministic(self.name(FINGERPRINT), pt.constant(fingerprint(posterior), dtype="float64"))
 
     def name(self, ours: str) -> str:
@@ -118,7 +123,7 @@ class Variables:
         elif sd is not None:
             free = pm.Normal(name, own.base, sd * own.scale, **options)
         elif isinstance(prior, Between):
-            free = pm.LogNormal(name, *prior._normal(logged=True), **options)
+            free = pm.LogNormal(name, *prior._normal(LOG), **options)
         else:
             assert prior is not None
             free = getattr(pm, prior.distribution)(name, **prior._arguments, **options)
@@ -126,12 +131,14 @@ class Variables:
             self._free[variable.name] = free
         return free
 
-    def _combine(self, matrix: np.ndarray, factor: Any = 1.0) -> Any:
+    def _combine(self, matrix: np.ndarray, intercepts: Any = ()) -> Any:
         """matrix·x, from only the variables that it uses, so that the model's graph shows only real links."""
-        slopes, parts = self.prior.parametrisation.slopes, []
+        parts = []
         for columns, values in self._blocks:
             if (own := matrix[:, columns]).any():
-                values = values * factor if slopes is not None and slopes[columns[0]] else values
+                for intercept, _, factor in intercepts:
+                    if intercept.slopes is not None and intercept.slopes[columns[0]]:
+                        values = values * factor
                 is_identity = own.shape[0] == own.shape[1] and np.array_equal(own, np.eye(len(own)))
                 parts.append(values if is_identity else (own * values).sum(axis=1))
         return sum(parts[1:], parts[0]) if parts else pt.zeros(len(matrix))
@@ -142,11 +149,12 @@ class Variables:
     def reported(self, positions: np.ndarray) -> Any:
         """A vector of these parameters, each of which becomes a named variable."""
         rows, parametrisation = self.structure.to_reported[positions], self.prior.parametrisation
-        values = self._combine(rows @ parametrisation.matrix, self._factor)
+        values = self._combine(rows @ parametrisation.matrix, self._intercepts)
         if (offset := rows @ parametrisation.offset).any():
             values += offset
-        if self._eta is not None and rows[:, 0].any():
-            values += rows[:, 0] * self._eta
+        for intercept, eta, _ in self._intercepts:
+            if (share := rows @ intercept.target).any():
+                values += share * eta
         return self.report(positions, values)
 
     def report(self, positions: np.ndarray, values: Any) -> Any:

@@ -20,19 +20,27 @@ def is_spike(posterior: LogPosterior, parameters: Floats) -> bool:
     structure = posterior.structure
     bounds = near_bounds(structure.merged_bounds)
     with np.errstate(all="ignore"):
-        rows = structure.merged_rows.take(bounds.failed)
+        rows, bounds = structure.merged_rows.take(bounds.failed), bounds.take(bounds.failed)
         law = structure.distribution((structure.to_reported @ parameters)[None], rows)
-        return law._is_spike(bounds.rough_times(True)[bounds.failed], bounds.count[bounds.failed])
+        return law._is_spike(bounds.rough_times(structure.positive_times), bounds.count, bounds.cause)
+
+
+def edge_note(name: str) -> str:
+    return (
+        f"{name!r} lands on 0, the edge of its range, so it has no standard error; its upper limit is a "
+        "one-sided profile bound. The other standard errors hold it at 0."
+    )
 
 
 def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimum | None:
     """Several starts and the edge, passing over the spikes."""
     structure = posterior.structure
-    name = next((own.name for own in structure.family.parameters if isinstance(own, Background)), None)
-    if name is None:
+    names = [own.name for own in structure.family.parameters if isinstance(own, Background)]
+    if not names:
         return None
-    if posterior.fixed.get(name) == 0:
+    if not (present := [name for name in names if posterior.fixed.get(name) != 0]):
         return climb_until_converged(posterior, near)
+    name = max(present, key=posterior.is_free)
     is_free = posterior.is_free(name)
     is_tamed = posterior.priors is not None and not (is_free and posterior.is_flat_in(name))
     attempts = []
@@ -49,10 +57,7 @@ def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimu
     best = best_of([*found, edge])
     if best is not edge and best.value > edge.value + 1e-7:
         return best
-    note = (
-        f"{name!r} lands on 0, the edge of its range, so it has no standard error; its upper limit is a "
-        "one-sided profile bound. The other standard errors hold it at 0."
-    )
+    note = edge_note(name)
     nudged = posterior.holding(name, 1e-4 * np.exp(structure.scale.log_hazard))
     if edge.failure is None and climb(nudged, edge.parameters).value > edge.value + 1e-9:
         note += f" {_ONLY_SPIKES}"

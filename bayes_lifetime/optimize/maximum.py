@@ -85,30 +85,39 @@ def optimum_at(posterior: LogPosterior, maximum: Maximum, root: Floats | None = 
     root = maximum.covariance_root() if root is None else root
     optimum = Optimum(parameters, jacobian @ root, maximum.value)
     if posterior.priors is None and root.size and np.abs(root).max() > 30:
+        loose = _named(_moving(posterior, jacobian, np.linalg.svd(root)[0][:, 0]))
         return optimum.noting(
-            f"The data hardly determine {_moving(posterior, jacobian, np.linalg.svd(root)[0][:, 0])}: the "
+            f"The data hardly determine {loose}: the "
             "likelihood is nearly flat there, so the standard errors mean little. Use profile intervals, a "
             "simpler model, or sample()."
         )
     return optimum
 
 
-def _moving(posterior: LogPosterior, jacobian: Floats, direction: Floats) -> str:
+def _moving(posterior: LogPosterior, jacobian: Floats, direction: Floats) -> list[str]:
     """The reported parameters that change most along a direction of the coordinates."""
     with np.errstate(all="ignore"):
         reported = posterior.structure.to_reported @ np.nan_to_num(jacobian)
         share = np.nan_to_num(np.abs(reported @ direction) / np.linalg.norm(reported, axis=1))
     names = np.array(posterior.structure.names)[(share >= 0.2 * share.max()) & (share > 0)].tolist()
-    return listing(name for name in names if posterior.is_free(name)) or "its parameters"
+    return [name for name in names if posterior.is_free(name)]
+
+
+def _named(names: list[str]) -> str:
+    return listing(names) or "its parameters"
 
 
 def _why_not(posterior: LogPosterior, jacobian: Floats, maximum: Maximum) -> str:
     if maximum.value == -np.inf:
         cause = "the fixed values, or other ones" if posterior.fixed else "the times for stray values"
         return f"The likelihood is zero wherever the search starts. Check {cause}."
+    moving, structure = _moving(posterior, jacobian, maximum.heading), posterior.structure
+    said = f"The likelihood has no finite maximum: it keeps rising, or stays flat, along {_named(moving)}."
+    for each in structure.predictors.values():
+        if each.parameter._why_endless and {structure.names[i] for i in each.positions} & set(moving):
+            return f"{said} {each.parameter._why_endless}"
     return (
-        "The likelihood has no finite maximum: it keeps rising, or stays flat, along "
-        f"{_moving(posterior, jacobian, maximum.heading)}. This happens with a category that has no "
+        f"{said} This happens with a category that has no "
         "failures, with failures all at one time, and with truncation that hides the shape of the "
         "distribution. Use sample(), whose priors keep the answer finite, or simplify the model, or hold a "
         "parameter with fixed=."

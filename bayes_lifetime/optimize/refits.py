@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.distributions.parameter import Fraction
 from bayes_lifetime.likelihood.regression import Regression
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.terms import Term
@@ -68,11 +69,11 @@ class Profiles:
             return self._scanned.interval(self.best, profile_drop(level))
         if own is None and name in self.best.held:
             return self._walked_limits(name, estimate, profile_drop(level))
-        if own is None or not own._may_be_zero:
+        if own is None or not own._may_be_zero or (isinstance(own, Fraction) and estimate > 0):
             return None
         ceiling, one_sided = own._ceiling(scale), estimate == 0 or name in self.best.held
         drop = profile_drop(max(2 * level - 1, 1e-6) if one_sided else level)
-        unit = own._unit(scale) if ceiling == np.inf else min(ceiling, scale.spread)
+        unit = min(ceiling, scale.spread) if own.time_power > 0 else own._unit(scale)
         step, lower = se if se > 0 else 0.05 * unit, 0.0
         if estimate > 0:
             lower = max(
@@ -80,6 +81,8 @@ class Profiles:
             )
         if ceiling == np.inf:
             return lower, profile_limit(lambda v: self.drop(name, v), estimate, step, drop)
+        if isinstance(own, Fraction):
+            return lower, min(profile_limit(lambda v: self.drop(name, v), 0.0, step, drop, 1 - 1e-9), 1.0)
         if one_sided and estimate > 0:
             return lower, ceiling
         # In the log of the gap, since the profile turns sharply just below the ceiling.
@@ -100,7 +103,14 @@ class Profiles:
         return limits[0], limits[1]
 
     def quantile_drop(
-        self, unit: Rows, given: float, total: float, age: float, estimate: float, variance: float
+        self,
+        unit: Rows,
+        acting: tuple[int, ...] | None,
+        given: float,
+        total: float,
+        age: float,
+        estimate: float,
+        variance: float,
     ) -> float:
         """The fall when the hazard that this unit gathers from `given` to `age` is held at `total`.
 
@@ -111,7 +121,7 @@ class Profiles:
         is_late = given > (0 if structure.positive_times else -np.inf)
 
         def penalty(**arguments: Any) -> Any:
-            law, end = structure.linked(**arguments), np.array([age])
+            law, end = structure.linked(**arguments)._only(acting), np.array([age])
             log_total = (
                 law.log_cumulative_hazard_between(np.array([given]), end)
                 if is_late
@@ -121,7 +131,7 @@ class Profiles:
 
         term = Term("quantile", penalty, structure.forms(unit), {}, np.ones(1))
         optimum = self._refit(
-            (np.hstack(unit.columns()).tobytes(), given, total),
+            (np.hstack(unit.columns()).tobytes(), acting, given, total),
             age,
             estimate,
             replace(self._base, penalty=term),

@@ -40,9 +40,10 @@ class Grid:
     def _moved(self, x: Any, parameters: Any, ages: Any) -> tuple[Any, Any]:
         """The change points at these ages, and what each adds to η so that the level or life stays."""
         own = {name: ops.with_last_axis(parameters @ pick) for name, pick in self.picks.items()}
-        points, intercept = self.scan.points(ages, own), self.parametrisation.intercept
-        if intercept is None:
+        points = self.scan.points(ages, own)
+        if not self.parametrisation.intercepts:
             return points, 0.0
+        (intercept,) = self.parametrisation.intercepts
         first, *others = (ops.with_last_axis(value) for value in intercept.inputs(x))
         moved = dict(zip(intercept.names, others)) | {self.scan.name: points}
         return points, intercept(first, *moved.values())[0] - intercept(first, *others)[0]
@@ -72,9 +73,8 @@ class Grid:
         point, shift = self._moved(
             x, parameters, ops.exp(self.edges[0] + covered.sum(axis=-1, keepdims=True))
         )
-        return ops.where(
-            self.picks[self.scan.name] > 0, point, parameters + self.parametrisation.first * shift
-        )
+        moved = sum((each.target * shift for each in self.parametrisation.intercepts), parameters)
+        return ops.where(self.picks[self.scan.name] > 0, point, moved)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -13,7 +13,7 @@ from bayes_lifetime.distributions.family import Family
 from bayes_lifetime.distributions.parameter import DefaultPrior
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.likelihood.pilot import Pilot
-from bayes_lifetime.likelihood.regression import reference_log_total
+from bayes_lifetime.likelihood.starts import reference_log_total
 from bayes_lifetime.maths import ops
 
 SLOPE_SD = 5.0
@@ -73,8 +73,10 @@ class Level:
     short: float = 0.0
 
     @classmethod
-    def of(cls, family: type[Family], scale: TimeScale, pilot: Pilot | None, n_slopes: int) -> "Level":
-        log_total, unit = reference_log_total(family, scale), unit_of_eta(family, scale)
+    def of(
+        cls, family: type[Family], scale: TimeScale, pilot: Pilot | None, n_slopes: int, unit: float
+    ) -> "Level":
+        log_total = reference_log_total(family, scale)
         span = 1.0 if family.positive_times else scale.width
         short = _STEP_BACK * (pilot is not None and not family._has_exact_lives())
         plain = cls(scale.age, log_total - short, family._life_constants(log_total - short), unit, span)

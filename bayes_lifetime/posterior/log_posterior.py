@@ -8,12 +8,17 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.errors import ModelError
 from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.likelihood.total import Likelihood
+from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.terms import Derivatives, Term
 from bayes_lifetime.posterior.joint_prior import JointPrior
 from bayes_lifetime.posterior.parametrisation import Parametrisation
 from bayes_lifetime.posterior.priors import Statement
+
+WALLS = "A mixture's parts go in order of median life, its shares add up to 1, and a spline must rise."
+_MOST_TRIES = 500
 
 
 @dataclass(frozen=True)
@@ -68,8 +73,9 @@ class LogPosterior:
 
     @property
     def likelihood(self) -> Likelihood:
-        whole = self.structure.likelihood
-        return whole if self.penalty is None else whole.plus(self.penalty)
+        """With the prior's walls, which are functions of the same parameters."""
+        walls = () if self.priors is None else self.structure.walls
+        return self.structure.likelihood.plus(*walls, *filter(None, [self.penalty]))
 
     @cached_property
     def potentials(self) -> Any:
@@ -79,7 +85,7 @@ class LogPosterior:
         """At each row."""
         with np.errstate(all="ignore"):
             total = self.potentials.values(self.prior.constraints.value(points)) + self.prior.value(points)
-        return np.where(np.isfinite(total), total, -np.inf)
+        return np.where(np.isfinite(total) & (total > ops.NEVER / 10), total, -np.inf)
 
     def derivatives(self, w: Floats, kernel: Callable[[Floats], Derivatives] | None = None) -> Derivatives:
         total = self.likelihood_derivatives(w, kernel)
@@ -123,7 +129,11 @@ class LogPosterior:
 
     def draw_prior(self, n: int, rng: np.random.Generator) -> Floats:
         """Reported values."""
-        with np.errstate(all="ignore"):
-            return (
-                self.prior.parametrisation.parameters(self.prior.draw(n, rng)) @ self.structure.to_reported.T
-            )
+        kept = np.empty((0, len(self.structure.names)))
+        for _ in range(_MOST_TRIES):
+            with np.errstate(all="ignore"):
+                values = self.prior.parametrisation.parameters(self.prior.draw(n, rng))
+                values = values @ self.structure.to_reported.T
+            if len(kept := np.vstack([kept, values[self.structure.allows(values)]])) >= n:
+                return kept[:n]
+        raise ModelError(f"Hardly any draw from these priors is allowed. {WALLS}")

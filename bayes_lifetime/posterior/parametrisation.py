@@ -1,4 +1,4 @@
-"""From the free variables to the whitened parameters: a linear map, but for the Intercept and a scale."""
+"""From the free variables to the whitened parameters: a linear map, but for each Intercept and a scale."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,10 +14,12 @@ from bayes_lifetime.posterior.default_rule import Level
 
 @dataclass(frozen=True)
 class Intercept:
-    """η at one reference unit, from variable 0, which is the level or a life, and that unit's parameters.
+    """One η at a reference unit, from one variable, which is the level or a life, and that unit's parameters.
 
     Attributes:
-        names: Those parameters. `forms`·x + `offsets` gives variable 0, then their predictors.
+        names: Those parameters. `forms`·x + `offsets` gives the variable, then their predictors.
+        target: Picks the whitened parameter that η is added to.
+        slopes: 1 for each variable that the factor scales; None where there is no factor.
         life_total: For a life quantile, its cumulative hazard; `life_constants` are the family's for it.
     """
 
@@ -26,8 +28,14 @@ class Intercept:
     forms: Floats
     offsets: Floats
     level: Level
+    target: Floats
+    slopes: Floats | None
     life_total: float | None = None
     life_constants: Any = None
+
+    @property
+    def column(self) -> int:
+        return int(self.forms[0].argmax())
 
     def inputs(self, x: Any) -> list[Any]:
         values = x @ self.forms.T + self.offsets
@@ -49,62 +57,93 @@ class Intercept:
         origin, step, _ = self.level(self.linked.family, self.linked.natural(linear))
         return (eta - origin) / step
 
-
-@dataclass(frozen=True)
-class Parametrisation:
-    """parameters = matrix·x + offset, with the `slopes` among x times a factor, and η added to the first.
-
-    Attributes:
-        slopes: 1 for each variable that the factor scales; None where there is no factor.
-        first: Picks parameter 0.
-    """
-
-    matrix: Floats
-    offset: Floats
-    intercept: Intercept | None
-    slopes: Floats | None
-    first: Floats
-
     def scaled(self, x: Any, factor: Any) -> Any:
         return x if self.slopes is None else x * (1 + self.slopes * (ops.with_last_axis(factor) - 1))
 
+
+@dataclass(frozen=True)
+class Exponentials:
+    """Replaces the `chosen` variables by exp(centre + root·x): positive, and correlated in their logs."""
+
+    chosen: Floats
+    centre: Floats
+    root: Floats
+
+    def __call__(self, x: Any) -> Any:
+        return x * (1 - self.chosen) + self.chosen * ops.exp(x @ self.root.T + self.centre)
+
+    def locate(self, x: Floats) -> Floats:
+        logs = np.log(np.maximum(x, 1e-3 * np.exp(self.centre))) - self.centre
+        return np.linalg.solve(self.root + np.diag(1 - self.chosen), np.where(self.chosen, logs, x).T).T
+
+
+@dataclass(frozen=True)
+class Parametrisation:
+    """parameters = matrix·x + offset, after any `exponentials`, with each Intercept's η and factor."""
+
+    matrix: Floats
+    offset: Floats
+    intercepts: tuple[Intercept, ...]
+    exponentials: Exponentials | None = None
+
     def parameters(self, x: Any) -> Any:
         """For a vector of variables, each row of a matrix of them, or a tensor."""
-        if self.intercept is None:
-            return x @ self.matrix.T + self.offset
-        eta, factor = self.intercept(*self.intercept.inputs(x))
-        return self.scaled(x, factor) @ self.matrix.T + self.offset + self.first * ops.with_last_axis(eta)
+        scaled = x = x if self.exponentials is None else self.exponentials(x)
+        added = self.offset
+        for intercept in self.intercepts:
+            eta, factor = intercept(*intercept.inputs(x))
+            scaled, added = (
+                intercept.scaled(scaled, factor),
+                added + intercept.target * ops.with_last_axis(eta),
+            )
+        return scaled @ self.matrix.T + added
 
     def expand(self, x: Floats) -> tuple[Floats, Floats, Any]:
         """The parameters, their Jacobian, and their second derivatives as a function of weights on them."""
-        if self.intercept is None:
-            return self.matrix @ x + self.offset, self.matrix, lambda _: 0.0
-        forms = self.intercept.forms
-        inputs = (Jet.input(v, i) for i, v in enumerate(forms @ x + self.intercept.offsets))
-        eta, factor = map(as_jet, self.intercept(*inputs))
-        jacobian = self.scaled(self.matrix, factor.value).copy()
-        parameters, (slope, curvature) = jacobian @ x + self.offset, eta.through(forms)
-        parameters[0] += eta.value
-        jacobian[0] += slope
-        if self.slopes is None:
-            return parameters, jacobian, lambda weights: weights[0] * curvature
-        scaled, (rate, bend) = self.matrix * self.slopes, factor.through(forms)
+        if self.exponentials is None:
+            return self._expand(x)
+        inner, chosen, root = self.exponentials(x), self.exponentials.chosen, self.exponentials.root
+        parameters, jacobian, second = self._expand(inner)
+        step = np.diag(1 - chosen) + inner[:, None] * root
 
-        def second(weights: Floats) -> Floats:
-            across = np.outer(weights @ scaled, rate)
-            return weights[0] * curvature + (weights @ scaled @ x) * bend + across + across.T
+        def through(weights: Floats) -> Floats:
+            return step.T @ (second(weights) + 0 * step) @ step + root.T * (weights @ jacobian * inner) @ root
 
-        return parameters, jacobian + np.outer(scaled @ x, rate), second
+        return parameters, jacobian @ step, through
+
+    def _expand(self, x: Floats) -> tuple[Floats, Floats, Any]:
+        parameters, jacobian, bends = self.matrix @ x + self.offset, self.matrix, []
+        for intercept in self.intercepts:
+            forms, target = intercept.forms, intercept.target
+            inputs = (Jet.input(v, i) for i, v in enumerate(forms @ x + intercept.offsets))
+            eta, factor = map(as_jet, intercept(*inputs))
+            slope, curvature = eta.through(forms)
+            parameters, jacobian = parameters + target * eta.value, jacobian + np.outer(target, slope)
+            bends.append(lambda weights, target=target, curvature=curvature: (weights @ target) * curvature)
+            if intercept.slopes is not None:
+                scaled, (rate, bend) = self.matrix * intercept.slopes, factor.through(forms)
+                parameters += (factor.value - 1) * (scaled @ x)
+                jacobian += (factor.value - 1) * scaled + np.outer(scaled @ x, rate)
+
+                def of_factor(weights: Floats, own: Any = (scaled, rate, bend)) -> Floats:
+                    across = np.outer(along := weights @ own[0], own[1])
+                    return (along @ x) * own[2] + across + across.T
+
+                bends.append(of_factor)  # type: ignore[arg-type]
+        return parameters, jacobian, lambda weights: sum(bend(weights) for bend in bends)
 
     def locate(self, parameters: Floats) -> Floats:
         """The variables that give these whitened parameters, or the nearest ones within reach."""
-        skip = 0 if self.intercept is None else 1
-        matrix, residual = self.matrix[skip:, skip:], parameters - self.offset
+        n, size = self.matrix.shape
+        rows = np.flatnonzero(sum((each.target for each in self.intercepts), np.zeros(n)) == 0)
+        columns = np.flatnonzero(sum((each.forms[0] for each in self.intercepts), np.zeros(size)) == 0)
+        matrix, residual = self.matrix[rows[:, None], columns], parameters - self.offset
         lengths = np.linalg.norm(matrix, axis=0)
-        matrix, x = matrix / lengths, np.zeros((*parameters.shape[:-1], self.matrix.shape[1]))
-        x[..., skip:] = np.linalg.solve(matrix.T @ matrix, matrix.T @ residual[..., skip:].T).T / lengths
-        if self.intercept is None:
-            return x
-        others = self.intercept.inputs(x)[1:]
-        x[..., 0] = self.intercept.first_for(residual[..., 0] - x @ self.matrix[0], *others)
-        return x if self.slopes is None else self.scaled(x, 1 / self.intercept(x[..., 0], *others)[1])
+        matrix, x = matrix / lengths, np.zeros((*parameters.shape[:-1], size))
+        x[..., columns] = np.linalg.solve(matrix.T @ matrix, matrix.T @ residual[..., rows].T).T / lengths
+        for intercept in self.intercepts:
+            others, eta = intercept.inputs(x)[1:], (residual - x @ self.matrix.T) @ intercept.target
+            x[..., intercept.column] = first = intercept.first_for(eta, *others)
+            if intercept.slopes is not None:
+                x = intercept.scaled(x, 1 / intercept(first, *others)[1])
+        return x if self.exponentials is None else self.exponentials.locate(x)

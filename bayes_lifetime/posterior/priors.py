@@ -13,6 +13,7 @@ from bayes_lifetime.arguments import Floats, normal_multiplier
 from bayes_lifetime.errors import ModelError, unknown
 from bayes_lifetime.libraries import library
 from bayes_lifetime.maths.jet import Jet, value_of
+from bayes_lifetime.maths.links import Link
 
 _IMPROPER = ("Flat", "HalfFlat")
 _UNCOMPILED = "FAST_COMPILE"
@@ -22,7 +23,7 @@ _UNCOMPILED = "FAST_COMPILE"
 class Between:
     """A smooth prior that puts `prob` between `low` and `high`, with equal tails. Not hard bounds.
 
-    It is lognormal on a positive quantity, and normal on any other.
+    It is lognormal on a positive quantity, logit-normal on a fraction, and normal on any other.
     """
 
     low: float
@@ -38,8 +39,8 @@ class Between:
         if not 0 < self.prob < 1:
             raise ModelError(f"prob is a probability between 0 and 1, such as 0.9; got {self.prob:g}.")
 
-    def _normal(self, logged: bool) -> tuple[float, float]:
-        low, high = (math.log(self.low), math.log(self.high)) if logged else (self.low, self.high)
+    def _normal(self, link: Link) -> tuple[float, float]:
+        low, high = float(link.of(self.low)), float(link.of(self.high))
         return (low + high) / 2, (high - low) / 2 / normal_multiplier(self.prob)
 
 

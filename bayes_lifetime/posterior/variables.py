@@ -29,6 +29,7 @@ class Variable:
         statement: What the user said, if anything.
         label: Where several variables share a name, which one this is.
         between: The values to which a flat prior is confined.
+        most: The end of its range, where that is not set by the data.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Variable:
     statement: Statement | None = None
     label: str | None = None
     between: tuple[float, float] | None = None
+    most: float = np.inf
 
     @classmethod
     def default(cls, name: str, prior: DefaultPrior, label: str | None = None) -> "Variable":
@@ -51,11 +53,16 @@ class Variable:
         lower, upper = (default.unit * end for end in default.link.ends)
         unit = 1.0 if lower == 0 else default.unit
         if isinstance(prior, Between):
+            if default.is_fraction:
+                if not 0 < prior.low < prior.high < 1:
+                    raise ModelError(f"{name!r} is a fraction, so its prior must lie above 0 and below 1.")
+                centre, sd = prior._normal(LOGIT)
+                return cls(name, Constraint(LOGIT, 0.0, 1.0, centre), sd, prior)
             if prior.low <= lower:
                 raise ModelError(
                     f"{name!r} is positive, but its prior starts at {prior.low:g}. Give a low above 0."
                 )
-            centre, sd = prior._normal(logged=lower == 0)
+            centre, sd = prior._normal(LOG if lower == 0 else IDENTITY)
             if lower == -np.inf:
                 return cls(name, Constraint(IDENTITY, centre, min(sd, unit)), sd / min(sd, unit), prior)
             if upper == np.inf:
@@ -74,11 +81,17 @@ class Variable:
                 f"{name!r} is positive, but its prior {prior!r} puts {outside:.0%} below 0. "
                 "Use Between, or a distribution on positive numbers such as Gamma or LogNormal."
             )
+        if default.is_fraction and (above := np.mean(prior._draws >= 1)) > _MOST_OUTSIDE:
+            raise ModelError(
+                f"{name!r} is a fraction, but its prior {prior!r} puts {above:.0%} above 1. Use Between or "
+                "Beta."
+            )
         low, high = max(lower, prior._support[0]), min(upper, prior._support[1])
         inside = prior._draws[(prior._draws > low) & (prior._draws < high)]
         _refuse_above(name, prior, inside.min() if len(inside) else np.inf, upper)
         first, centre, third = np.quantile(inside, [0.25, 0.5, 0.75])
-        return cls(name, Constraint.onto(low, high, centre, min(third - first, unit)), None, prior)
+        constraint = Constraint.onto(low, high, centre, min(third - first, unit))
+        return cls(name, constraint, None, prior, most=1.0 if default.is_fraction else np.inf)
 
     @property
     def is_proper(self) -> bool:
@@ -90,7 +103,7 @@ class Variable:
             return 0.0 * w if self.sd == np.inf else normal_log_density(w, self.sd)
         x, log_slope = self.constraint.value(w), self.constraint.log_slope(w)
         if isinstance(self.statement, Between):
-            centre, sd = self.statement._normal(logged=True)
+            centre, sd = self.statement._normal(LOG)
             return normal_log_density(ops.log(x) - centre, sd) - ops.log(x) + log_slope
         assert self.statement is not None
         return self.statement._log_density(x) + log_slope
@@ -102,9 +115,10 @@ class Variable:
         if self.sd is not None:
             return self.constraint.value(self.sd * rng.standard_normal(n))
         if isinstance(self.statement, Between):
-            return rng.lognormal(*self.statement._normal(logged=True), n)
+            return rng.lognormal(*self.statement._normal(LOG), n)
         assert self.statement is not None
         draws = self.statement._draw(2 * n + 20, rng)
+        draws = draws[draws < self.most]
         is_floored = self.constraint.scale > 0 and self.constraint.link is not IDENTITY
         return (draws[draws >= self.constraint.base] if is_floored else draws)[:n]
 
@@ -120,7 +134,7 @@ class Variable:
             low, high = np.quantile(self.statement._draws, tails)
         else:
             assert self.statement is not None
-            centre, sd = self.statement._normal(logged=True)
+            centre, sd = self.statement._normal(LOG)
             low, high = np.exp(centre + sd * reach)
         return float(low), float(high)
 
@@ -133,10 +147,11 @@ class Variable:
         if self.between:
             return "any age from {:.4g} to {:.4g} (uniform in log age)".format(*self.between)
         median = self.constraint.value(0.0)
+        about = f"median {median:.4g}, " if abs(self.constraint.shift) > 1e-9 else ""
         return {
             IDENTITY: f"normal, mean {self.constraint.base:.4g}, SD {self.sd * unit:.3g}",
             LOG: f"lognormal, median {median:.3g}, SD of log {self.sd:.3g}",
-            LOGIT: f"anywhere from 0 to {unit:.4g} (logit-normal, SD {self.sd:.3g})",
+            LOGIT: f"anywhere from 0 to {unit:.4g} (logit-normal, {about}SD {self.sd:.3g})",
             ASINH: f"of either sign, median {median:.3g} (normal in asinh(x/{unit:.3g}), SD {self.sd:.3g})",
         }[link]
 

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.distributions.parameter import ETA as ETA
 from bayes_lifetime.distributions.parameter import Parameter
 from bayes_lifetime.maths.links import IDENTITY, Link
 from bayes_lifetime.maths.terms import Dense, Linear, scalar
 from bayes_lifetime.predictors.basis import Basis
-
-ETA = Parameter("eta", positive=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,14 +18,15 @@ class Rows:
     """What the predictors need to know about some units.
 
     Attributes:
-        design: That of η.
+        design: That of η. It has no columns where each part of the family has an η of its own.
         others: The design of each other parameter that has a formula.
+        offsets: What is added to each η that has an offset.
         groups: Known groups count from 0; those that the data never saw follow them.
     """
 
     design: Floats
     others: dict[str, Floats] = field(default_factory=dict)
-    offset: Floats | None = None
+    offsets: dict[str, Floats] = field(default_factory=dict)
     groups: np.ndarray | None = None
     strata: np.ndarray | None = None
 
@@ -38,11 +38,14 @@ class Rows:
         return {ETA.name: self.design} | self.others
 
     def take(self, rows: Any) -> "Rows":
-        rest = (None if array is None else array[rows] for array in (self.offset, self.groups, self.strata))
-        return Rows(self.design[rows], {name: design[rows] for name, design in self.others.items()}, *rest)
+        others, offsets = (
+            {name: v[rows] for name, v in each.items()} for each in (self.others, self.offsets)
+        )
+        groups, strata = (None if array is None else array[rows] for array in (self.groups, self.strata))
+        return Rows(self.design[rows], others, offsets, groups, strata)
 
     def columns(self) -> list[np.ndarray]:
-        arrays = (*self.designs.values(), self.offset, self.groups, self.strata)
+        arrays = (*self.designs.values(), *self.offsets.values(), self.groups, self.strata)
         return [column for array in arrays if array is not None for column in np.atleast_2d(array.T)]
 
 

@@ -24,6 +24,8 @@ _FARTHEST = 1e4  # in the transform's SDs
 
 def is_far_from_normal(target: Target, rng: np.random.Generator) -> bool:
     """A first look settles most posteriors. Mass that the transform has missed takes more points to find."""
+    if target.rivals is not None:
+        return True
     n = int(np.clip(_CELLS_FOR_A_LOOK / len(target.posterior.structure.merged_rows), 100, 1000))
     first = _efficiency(target, n, rng)
     if first < _POOR or first > _FAIR:
@@ -63,6 +65,8 @@ def adapt_mixture(target: Target, rng: np.random.Generator) -> Mixture:
 def _first_proposal(target: Target, rng: np.random.Generator) -> Mixture:
     """Half from the transform, and half from the prior if that can be drawn."""
     prior, near = target.posterior.prior, Mixture.about_zero(target.size, 1.0, 3.0)
+    if target.rivals is not None:
+        near = near.plus(target.rivals, 0.4)
     if prior.flat:
         return near
     with np.errstate(all="ignore"):

@@ -45,15 +45,16 @@ def _row_by_row(single: Callable[[Any], tuple[Any, Any]], ndim: int) -> Callable
 def _from_kernel(kernel: LocationScaleKernel, prior: JointPrior) -> Gradient:
     """Of the free variables. The Intercept and the slopes' factor vary only with σ, so tables serve."""
     parametrisation = prior.parametrisation
-    matrix, offset, intercept = parametrisation.matrix, parametrisation.offset, parametrisation.intercept
+    matrix, offset = parametrisation.matrix, parametrisation.offset
 
     def linear(x: Floats) -> tuple[Any, Floats]:
         value, gradient = kernel.value_and_gradient(matrix.dot(x) + offset)
         return value, gradient.dot(matrix)
 
-    if intercept is None:
+    if not parametrisation.intercepts:
         return linear
-    slopes, has_sigma = parametrisation.slopes, len(intercept.names)
+    (intercept,) = parametrisation.intercepts
+    slopes, has_sigma = intercept.slopes, len(intercept.names)
     is_logged = intercept.life_total is not None and kernel.family.positive_times
     narrowing = intercept.level.narrowing if intercept.life_total is None else 0.0
     usual = prior.variables[-1].constraint.value(0.0) if has_sigma else 1.0

@@ -32,7 +32,9 @@ class Resampled:
 def importance_sample(target: Target, n: int, rng: np.random.Generator) -> Resampled:
     """Draw from a Student t; where that fits poorly, refit it and try more, and last of all a mixture."""
     proposal, count, most = Mixture.about_zero(target.size, 1.0), max(n + n // 2, 1000), max(6 * n, 4000)
-    for _ in range(_ROUNDS):
+    if target.rivals is not None:
+        proposal = proposal.plus(target.rivals, 0.3)
+    for _ in range(_ROUNDS if target.rivals is None else 1):
         z = proposal.draw(count, rng)
         result, weights = _resample(target, proposal, z, n, rng)
         if result.is_good or effective_size(weights) < 3 * target.size:

@@ -29,7 +29,7 @@ class Mixture:
 
     def plus(self, other: "Mixture", share: float) -> "Mixture":
         return Mixture(
-            np.concatenate([(1 - share) * self.shares, share * other.shares]),
+            np.concatenate([(1 - share) * self.shares, share * other.shares / other.shares.sum()]),
             np.concatenate([self.centres, other.centres]),
             np.concatenate([self.roots, other.roots]),
         )

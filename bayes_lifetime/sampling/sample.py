@@ -16,6 +16,7 @@ _TUNE = 200
 _ROWS_WORTH_THREADS = 20_000
 _CAUTION = (0.8, 0.95, 0.99)
 _STRAY_DIVERGENCES = 10
+_MINOR_MODE = 0.01
 _OVERHEAD_ROWS = 1000  # what a gradient costs besides its rows
 _MOST_WORK_TO_OUTDO = 4e8  # gradients times rows; a third run would then take many minutes
 
@@ -94,4 +95,11 @@ def _by_nuts(
             # A slow folded run has mostly had an unlucky mixture, so it first gets another.
             thins = is_slow and (not is_folded or attempt == 2)
             effort = Effort(2 * effort.tune, caution, effort.thin * (3 if thins else 1))
-    return run.warning_of(run.complaints(target.posterior.structure.names))
+    notes = run.complaints(target.posterior.structure.names)
+    if fold is None and target.rivals is not None and (share := target.rivals.shares.sum()) > _MINOR_MODE:
+        notes.append(
+            f"The posterior has other modes, with roughly {share:.0%} of its mass, and with this many "
+            "parameters the sampler cannot be trusted to weigh them. Use fewer parts or covariates, or "
+            "tighter priors."
+        )
+    return run.warning_of(notes)

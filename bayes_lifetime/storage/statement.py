@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.distributions.family import family_names
-from bayes_lifetime.errors import ModelError, listing, silenced
+from bayes_lifetime.distributions.recipes import Recipe
+from bayes_lifetime.errors import ModelError, silenced
 from bayes_lifetime.models.cox import Cox
 from bayes_lifetime.models.fine_gray import FineGray
 from bayes_lifetime.models.parametric import Model
 from bayes_lifetime.posterior.priors import Between, Prior, Statement
 from bayes_lifetime.predictors.design import Design
 from bayes_lifetime.predictors.safe_formula import check_keepable
+from bayes_lifetime.storage.families import read_family, write_family
 from bayes_lifetime.storage.netcdf import Contents
 from bayes_lifetime.storage.rows import read_data, write_data
 from bayes_lifetime.storage.values import from_json, to_json
@@ -34,6 +35,8 @@ def write_model(contents: Contents, model: Model | Cox, has_baseline: bool) -> d
     keywords = {name: getattr(model, name) for name in _KEYWORDS[kind]}
     if getattr(model, "competing", False):
         keywords["competing"] = True
+    if isinstance(keywords.get("family"), Recipe):
+        contents.version, keywords["family"] = 2, write_family(keywords["family"])
     if keywords.keys() & {"competing", "cause"}:
         contents.version = 2
     if getattr(model, "formulas", None):
@@ -73,11 +76,8 @@ def read_model(contents: Contents, record: dict[str, Any]) -> Model | Cox:
         check_keepable(text, data._table.frame.columns)
     if kind == "Cox":
         keywords["cuts"] = record["keywords"]["cuts"]
-    elif kind == "Model" and keywords["family"] not in family_names():
-        raise ModelError(
-            f"The fit is of the family {listing([keywords['family']])}, and a file holds no code. Define "
-            "that family and call register_family, then load the file again."
-        )
+    elif kind == "Model":
+        keywords["family"] = read_family(keywords["family"])
     stated = record["priors"]
     priors = {name: _read_prior(p) for name, p in stated.items()} if isinstance(stated, dict) else stated
     data._learnt = {design["formula"]: _bounded(from_json(design["learnt"])) for design in record["designs"]}

@@ -1,5 +1,6 @@
 """Figures from B. Lindqvist's TMA4275 slides (Minitab); those with many digits, from R's survival 3.5-3."""
 
+import re
 import subprocess
 import sys
 
@@ -82,4 +83,4 @@ sys.exit(any(name in sys.modules for name in ("pymc", "pytensor", "arviz", "matp
 @pytest.mark.parametrize("name", bl.datasets.names())
 def test_every_data_set_loads_and_is_credited(name):
     assert bundled(name).n_failures > 0
-    assert "Lindqvist" in bl.datasets.source(name) or "Butler" in bl.datasets.source(name)
+    assert re.search(r"Lindqvist|Butler|\(\d{4}\)", bl.datasets.source(name))

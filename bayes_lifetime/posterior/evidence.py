@@ -1,0 +1,76 @@
+"""What the default priors, and the coordinates of a search, read from the data for each part of a family."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_lifetime.arguments import Floats
+from bayes_lifetime.distributions.family import LOG_TOTAL_AT_MEDIAN, Part
+from bayes_lifetime.distributions.parameter import DefaultPrior, Parameter
+from bayes_lifetime.distributions.scale import TimeScale
+from bayes_lifetime.likelihood.pilot import Pilot
+from bayes_lifetime.likelihood.rough_scale import scale_of
+from bayes_lifetime.likelihood.structure import Structure
+from bayes_lifetime.posterior.default_rule import unit_of_eta
+
+_MIXED_SD = 1.0  # a wider prior would let a mixture's part close on a few tied failures
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A cause sees its own failures, as if it were fitted alone.
+
+    Attributes:
+        scale: For a part to which only some units belong, that of the failures alone.
+        whole: That of all the units.
+        weights: How much each distinct row counts for.
+        pilot: None for a search, and where it would describe units that do not belong to the part.
+    """
+
+    part: Part
+    scale: TimeScale
+    whole: TimeScale
+    weights: Floats
+    pilot: Pilot | None
+
+    @classmethod
+    def of(cls, structure: Structure, part: Part, has_priors: bool) -> "Evidence":
+        bounds, positive = structure.merged_bounds.of_cause(part.cause), part.family.positive_times
+        is_usual = part.cause is None and positive == structure.positive_times
+        if not has_priors:
+            whole = structure.scale if is_usual else scale_of(bounds, positive)
+            own = replace(whole, age=whole.typical, log_total=LOG_TOTAL_AT_MEDIAN) if part.rank else whole
+            return cls(part, own, whole, bounds.count, None)
+        pilot = structure.pilot if is_usual else Pilot(replace(bounds, cause=None), positive)
+        if part.rank is None:
+            return cls(part, pilot.scale, pilot.scale, pilot.weights, pilot)
+        law = pilot.failures_alone
+        age, width = float(law.age_at(-np.log1p(-part.rank))), float(law.sigma)
+        spread = age / (1 / width + 2.5) if positive else width
+        own = replace(
+            pilot.scale,
+            age=age,
+            typical=age,
+            log_total=LOG_TOTAL_AT_MEDIAN,
+            width=width,
+            spread=spread,
+            log_hazard=float(law.log_hazard(age)),
+        )
+        return cls(part, own, pilot.scale, pilot.weights, None)
+
+    @property
+    def unit(self) -> float:
+        """Of η. A part's life is known to lie near the failures, which a whole population's need not."""
+        return unit_of_eta(self.part.family, self.scale) / (2 if self.part.rank else 1)
+
+    def default_prior(self, parameter: Parameter) -> DefaultPrior:
+        own = parameter.name.removeprefix(self.part.prefix)
+        if self.part.names.get(own) != parameter.name:
+            return parameter._default_prior(self.whole)
+        prior = parameter._default_prior(self.scale)
+        if not self.part.is_mixed:
+            return prior
+        median = self.part.family._starts(self.scale)[0].get(own, prior.median)
+        if parameter.positive and not parameter._may_be_zero:
+            return replace(prior, median=median, sd=min(prior.sd, _MIXED_SD))
+        return prior

@@ -21,6 +21,7 @@ with `ax.figure.savefig("plot.png")`. `python docs/make_gallery.py` makes this p
 | Covariates | `at` gives a curve for each row, up to 14. Left out, it is the data's own groups if there are at most six, and otherwise a typical unit |
 | Steps beside a curve | They are the units that have that curve's covariates. Beside a typical unit they are all the units, in grey: these scatter more, so they need not match. `observed=False` leaves them out |
 | Censoring and truncation | Left- and interval-censored data get Turnbull's steps, and right-truncated data none. If every unit entered late, curves are conditional on the first entry |
+| Causes | `causes=["seal"]` draws a curve or probability paper as if only those acted, over the data with other failures as censored. With failures of unknown cause, no steps or points are drawn for a cause |
 | Bands | Pointwise, at `level=0.95` |
 | Legend | Under the axes. In a figure of your own, ask for `layout="constrained"`, or the legend goes inside and an at-risk table may be cut off |
 | Text | Names from the data are shown as written, and shortened in the middle if long. A `$` is not mathtext |
@@ -43,7 +44,10 @@ leukemia = bl.Lifetimes(load("leukemia"), time="weeks", event="relapsed")
 bearings = bl.Lifetimes(load("ball_bearings"), time="mrevs")
 superalloy = bl.Lifetimes(load("superalloy"), time="kcycles", event="failed")
 pots = bl.Lifetimes(load("simulated_pots"), time="years", event="failed")
+shocks = bl.Lifetimes(load("shock_absorber").fillna("running"), time="km", event="mode", failed=["m1", "m2"])
+circuits = bl.Lifetimes(load("ic_lfp"), time="hours", event="failed", count="count")
 
+shock_fit = bl.Model(shocks, bl.Competing({"m1": "weibull", "m2": "weibull"})).sample(seed=1, method="importance")
 bearing_fits = both(bl.Model(bearings))
 mle, post = both(bl.Model(superalloy, "weibull", "log(stress) + I(log(stress)**2)"))
 pot_fits = [bl.Model(pots, family).mle() for family in ("weibull", "gompertz_makeham")]
@@ -87,6 +91,28 @@ SECTIONS = {
             "Probability paper, with the points of `bl.probability_points`. `paper=` picks another "
             "location-scale family, and `Lifetimes` in place of a fit gives the points alone.",
             "bl.plots.probability(bearing_fits)",
+        ),
+    ],
+    "Several ways to fail": [
+        (
+            "probability_causes",
+            "Where causes compete, probability paper shows the system, and each cause as if only it acted.",
+            "bl.plots.probability(shock_fit)",
+        ),
+        (
+            "incidence",
+            "The chance of failing from each cause while all of them act, over Aalen-Johansen. `Lifetimes`, or `bl.aalen_johansen(data, by)`, gives the steps alone.",
+            "bl.plots.incidence(shock_fit)",
+        ),
+        (
+            "rank_causes",
+            "The life with each cause designed out.",
+            "bl.plots.rank_causes(bl.rank_causes(shock_fit))",
+        ),
+        (
+            "probability_cure",
+            "A cure model levels off. It, a mixture and a spline are drawn on the paper of the family that they are made of.",
+            'bl.plots.probability(bl.Model(circuits, bl.Cure("weibull")).mle())',
         ),
     ],
     "Checks": [
@@ -136,7 +162,7 @@ SECTIONS = {
     "Decisions": [
         (
             "forecast",
-            "Failures to expect among the running units.",
+            'Failures to expect among the running units. A forecast with `by="cause"` gets a curve for each.',
             "bl.plots.forecast(bl.forecast(pot_fits[1], [0, 0.25, 0.5, 0.75, 1], seed=1))",
         ),
         (

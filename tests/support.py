@@ -157,6 +157,12 @@ def bundled(name):
     return bl.Lifetimes(frame, time=frame.columns[0], event=event)
 
 
+def shocks():
+    """The shock absorbers, with their two modes of failure."""
+    frame = bl.datasets.load("shock_absorber").fillna("running")
+    return bl.Lifetimes(frame, time="km", event="mode", failed=["m1", "m2"])
+
+
 def right_censored(times, events=None, **columns):
     events = np.ones(len(times), dtype=int) if events is None else events
     keywords = {name: name for name in ("count", "entry") if name in columns}

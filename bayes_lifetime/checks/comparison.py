@@ -14,6 +14,7 @@ from bayes_lifetime.checks.same_rows import require_same_rows
 from bayes_lifetime.checks.scores import LEAST_DRAWS, Loo, loo_and_waic, total_and_error
 from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
 from bayes_lifetime.distributions.family import find_family
+from bayes_lifetime.distributions.recipes import Recipe
 from bayes_lifetime.errors import LifetimeError, ModelError, listing, silenced
 from bayes_lifetime.fits.average import AveragedFit
 from bayes_lifetime.fits.base import Fit
@@ -139,7 +140,9 @@ def compare(
 
 
 def _of_families(families: Any, data: Any, formula: str | None) -> dict[Any, Any]:
-    families = USUAL_FAMILIES if families is None else [families] if isinstance(families, str) else families
+    families = (
+        USUAL_FAMILIES if families is None else [families] if isinstance(families, str | Recipe) else families
+    )
     if data is None or not isinstance(families, list | tuple) or not families:
         raise ModelError(_USAGE)
     # A misspelt name is a slip, and not a family that does not fit.
@@ -156,6 +159,8 @@ def _of_families(families: Any, data: Any, formula: str | None) -> dict[Any, Any
 def _name_of(family: Any) -> str:
     if isinstance(family, BaseModel | Fit):
         raise ModelError(_USAGE)
+    if isinstance(family, Recipe):
+        return repr(family)
     return "cox" if family == "cox" else find_family(family).name
 
 

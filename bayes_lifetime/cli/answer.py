@@ -11,6 +11,7 @@ import pandas as pd
 import typer
 
 from bayes_lifetime.cli.wording import with_flags
+from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.models.many import GroupFits
 from bayes_lifetime.printing import Block, as_text, printable
 from bayes_lifetime.reporting.page import Section
@@ -41,7 +42,7 @@ class Answer:
     text: str | None = None
     failure: str | None = None
     report: FitReport | None = None
-    kept: GroupFits | None = None
+    kept: Fit | GroupFits | None = None
     sections: list[Section] = field(default_factory=list)
     title: str = ""
     seed: int | None = None

@@ -21,6 +21,7 @@ from bayes_lifetime.reporting.tables import stacked
 
 _PANEL = "One fit for each group"
 _MOST_WARNINGS = 10
+_INDEPENDENCE = "This assumes that the causes are independent, which the data cannot show."
 
 
 @dataclass(frozen=True)
@@ -99,11 +100,15 @@ def _predictions(
 ) -> dict[str, pd.DataFrame]:
     """Adds to `said` what is to be known about a group's predictions."""
     found: dict[str, dict[Any, pd.DataFrame]] = {}
-    for level, fit in result.fits.items() if questions.asks_something else ():
+    is_wanted = questions.asks_something or any(fit._causes for fit in islice(result.fits.values(), 1))
+    for level, fit in result.fits.items() if is_wanted else ():
         try:
             for kind, table in questions.ask(fit).items():
                 found.setdefault(kind, {})[level] = table
-                said.setdefault(level, []).extend(table.attrs["notes"])
+                if kind != "rank_causes":  # whose notes are its verdict
+                    said.setdefault(level, []).extend(
+                        n for n in table.attrs["notes"] if "as if only" not in n
+                    )
         except LifetimeError as error:
             said.setdefault(level, []).append(f"No prediction: {error}")
     return {kind: _labelled(result, tables) for kind, tables in found.items()}
@@ -149,7 +154,8 @@ def _show(
     answer.blocks.append(Block(f"{label} by {', '.join(result.by)}", summary, [counts]))
     for kind in list(tables)[1:]:
         time_label = next(iter(result.fits.values())).model.data.time_label
-        answer.blocks.append(Block(f"{label}: {questions.heading(kind, time_label)}", tables[kind]))
+        assumed = [_INDEPENDENCE] * bool(kind == "rank_causes" or questions.only)
+        answer.blocks.append(Block(f"{label}: {questions.heading(kind, time_label)}", tables[kind], assumed))
     if failures:
         answer.blocks.append(
             Block("Not fitted", lines=[f"- {name}: {why}" for name, why in failures.items()])

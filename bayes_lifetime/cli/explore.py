@@ -18,10 +18,13 @@ from bayes_lifetime.cli.flags import (
     refuse_flags,
 )
 from bayes_lifetime.cli.output import ReportFlags
+from bayes_lifetime.data.causes import cause_codes
 from bayes_lifetime.errors import DataError, silenced
 from bayes_lifetime.maths.slicing import thinned
-from bayes_lifetime.nonparametric.estimate import NonparametricEstimate
+from bayes_lifetime.nonparametric.aalen_johansen import IncidenceEstimate
+from bayes_lifetime.nonparametric.estimate import GroupedEstimate
 from bayes_lifetime.printing import Block
+from bayes_lifetime.reporting.causes import INCIDENCE, INCIDENCE_MEANS
 from bayes_lifetime.reporting.page import Figure, Section
 from bayes_lifetime.reporting.report import USUAL_FRACTIONS
 from bayes_lifetime.reporting.tables import data_summary
@@ -35,6 +38,9 @@ def explore(
     columns: DataFlags,
     by: Annotated[Texts, option(MODEL, "COLUMN", "A curve for each level, and the logrank test.")] = None,
     strata: Annotated[Texts, option(MODEL, "COLUMN", "Compare the levels of --by only within these.")] = None,
+    causes: Annotated[
+        Texts, option(MODEL, "VALUES", "Values of --event: the chance of failing from each (Aalen-Johansen).")
+    ] = None,
     quantile: Annotated[Texts, option(QUESTIONS, "FRACTIONS", "Default: 0.1,0.5.")] = None,
     survival: Annotated[
         Texts, option(QUESTIONS, "TIMES", "The chance of outliving these ages.", "--survival", "--times")
@@ -55,7 +61,7 @@ def explore(
     if not by:
         refuse_flags("without --by", strata=strata)
     fractions, times = parsing.numbers("--quantile", quantile), parsing.numbers("--survival", survival)
-    data, by = columns.read(file), by or None
+    data, by = columns.read(file, parsing.items(causes)), by or None
     answer = Answer([Block("Data", lines=data_summary(data))])
     answer.values |= {"units": data.n_units, "failures": data.n_failures, "censoring": data.censoring}
     is_plain = bool(data._is_exact_or_running.all())
@@ -76,6 +82,10 @@ def explore(
     if times:
         answer.add("survival", curve.survival(times, given=given, level=level))
         answer.blocks.append(Block(f"Chance of outliving each time, {percent}", answer.tables["survival"]))
+    figures = _figures(data, by, level)
+    if causes:
+        cause_codes(data, parsing.items(causes))  # which refuses a failure from any other
+        figures.append(_show_causes(answer, bl.aalen_johansen(data, by), times, given, level))
 
     if is_plain and data.n_failures and (data.lower > 0).all():
         answer.add("ttt", bl.ttt(data))
@@ -86,7 +96,7 @@ def explore(
     answer.title = f"{data.time_label}, without a model"
     answer.sections = [
         Section("Data", [Block(lines=data_summary(data))]),
-        Section("Plots", figures=_figures(data, by, level)),
+        Section("Plots", figures=figures),
         Section("Tables and tests", answer.blocks[1:]),
     ]
     return answer
@@ -113,7 +123,18 @@ def _figures(data: bl.Lifetimes, by: Texts, level: float) -> list[Figure]:
     ]
 
 
-def _show_curve(answer: Answer, key: str, curve: NonparametricEstimate) -> None:
+def _show_causes(
+    answer: Answer, curves: IncidenceEstimate, times: list[float], given: float | None, level: float
+) -> Figure:
+    _show_curve(answer, "aalen_johansen", curves)
+    if times:
+        answer.add("incidence", curves.incidence(times, given=given, level=level))
+        heading = f"{INCIDENCE} by each time, with {100 * level:g}% intervals"
+        answer.blocks.append(Block(heading, answer.tables["incidence"], [INCIDENCE_MEANS]))
+    return Figure(f"{INCIDENCE}.", lambda plots, ax: plots.incidence(curves, level=level, ax=ax))
+
+
+def _show_curve(answer: Answer, key: str, curve: GroupedEstimate) -> None:
     answer.add(key, curve.table)
     answer.blocks.append(_long_table(f"{curve.name} estimate, with 95% intervals", answer, key))
 

@@ -8,6 +8,7 @@ import typer
 import bayes_lifetime as bl
 from bayes_lifetime.cli.answer import Answer
 from bayes_lifetime.cli.by_group import GroupFlags, fit_by_group, predict_by_group
+from bayes_lifetime.cli.families import FINE_GRAY, family_name, kind_of
 from bayes_lifetime.cli.fitting import MethodFlags, route_of
 from bayes_lifetime.cli.flags import (
     DataFlags,
@@ -16,12 +17,13 @@ from bayes_lifetime.cli.flags import (
     Formula,
     ModelFlags,
     SamplingFlags,
-    family_name,
     refuse_flags,
 )
 from bayes_lifetime.cli.output import ReportFlags, SaveFlags
 from bayes_lifetime.cli.questions import QuestionFlags
+from bayes_lifetime.fits.average import AveragedFit
 from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.fits.fine_gray import FineGrayFit
 from bayes_lifetime.models.many import GroupFits
 from bayes_lifetime.printing import Block, method_name
 from bayes_lifetime.reporting.page import Section
@@ -53,10 +55,17 @@ def fit(
           --formula "log(stress)" --at stress=80,100 --quantile 0.1,0.5
       bayes-lifetime fit batteries.csv --time cycles --event failed \\
           --family cox --formula batch
+      bayes-lifetime fit shock_absorber.csv --time km --event mode --causes m1,m2
+      bayes-lifetime fit ic_lfp.csv --time hours --event failed --count count \\
+          --family cure:weibull
       bayes-lifetime fit parts.csv --time hours --event failed --by part
     """
-    usual = "posterior" if statement.group else "mle" if groups.by else "both"
-    family, routes = family_name(family), how.routes(usual, statement, sampling)
+    family = family_name(family)
+    if is_fine_gray := kind_of(family) == FINE_GRAY:
+        refuse_flags("with Fine-Gray, which models no whole life", report=output.report)
+        refuse_flags("with Fine-Gray, which has no posterior", method=how.method not in (None, "mle"))
+    usual = "posterior" if statement.group else "mle" if groups.by or is_fine_gray else "both"
+    routes = how.routes(usual, statement, sampling)
     statement.check([family])
     questions.check(routes)
     if groups.by:
@@ -64,7 +73,9 @@ def fit(
         refuse_flags("with --by", chains=sampling.chains, tune=sampling.tune)
     else:
         refuse_flags("without --by", **vars(groups))
-    model = statement.state(columns.read(file), family, formula, is_kept=output.save is not None)
+    model = statement.state(
+        columns.read(file, statement.failures), family, formula, is_kept=output.save is not None
+    )
     if groups.by:
         return fit_by_group(model, routes, groups, how, sampling, questions)
 
@@ -102,18 +113,25 @@ def predict(
     if isinstance(saved, GroupFits):
         refuse_flags("with the fits of several groups", report=output.report)
         return predict_by_group(saved, questions)
+    if isinstance(saved, FineGrayFit):
+        refuse_flags("with Fine-Gray, which models no whole life", report=output.report)
     route = route_of(saved)
     questions.check([route])
     questions.check_against(saved.model)
     answer = Answer([Block(saved._title, lines=saved.model._description())], warnings=list(saved.warnings))
+    if isinstance(saved, AveragedFit):
+        answer.blocks += saved._result_blocks()
     answer.values[route] = _numbers(saved, questions)
     _show_predictions(answer, {route: saved}, questions, always=True)
     return answer
 
 
 def _numbers(fit: Fit, questions: QuestionFlags) -> dict[str, Any]:
+    if isinstance(fit, AveragedFit):
+        return {"weights": fit.weights.to_dict(), "method": fit.method, "warnings": fit.warnings}
+    names = [name for name in _SCALARS if not (isinstance(fit, FineGrayFit) and name in ("aic", "bic"))]
     summary = fit.summary(questions.level, questions.interval_of(fit))
-    return {"summary": summary} | {name: getattr(fit, name) for name in _SCALARS if hasattr(fit, name)}
+    return {"summary": summary} | {name: getattr(fit, name) for name in names if hasattr(fit, name)}
 
 
 def _show_fit(answer: Answer, fit: Fit, questions: QuestionFlags) -> dict[str, Any]:
@@ -135,8 +153,9 @@ def _show_predictions(
     for route, fit in fits.items():
         answer.values[route] |= asked[fit.method]
     blocks = questions.show(answer, asked, fit.model.data.time_label)
-    # The report's lead gives the plain quantiles itself.
-    is_plain = questions.given is None and questions.interval is None
+    # The report gives the plain quantiles and the ranking itself.
+    is_plain = questions.given is None and questions.interval is None and not questions.only
+    blocks.pop("rank_causes", None)
     if further := [block for kind, block in blocks.items() if kind != "quantile" or not is_plain]:
         answer.sections.append(Section("Predictions", further))
     fractions = questions.fractions or USUAL_FRACTIONS

@@ -24,7 +24,7 @@ from bayes_lifetime.sampling.run import SAMPLERS
 
 def route_of(fit: Fit) -> str:
     """The fit's key in JSON."""
-    return "posterior" if fit.method in SAMPLERS else fit.method
+    return "posterior" if fit.method in (*SAMPLERS, "average") else fit.method
 
 
 @dataclass(frozen=True)

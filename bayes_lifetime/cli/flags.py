@@ -1,5 +1,6 @@
 """The groups of flags that several commands share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -8,10 +9,13 @@ import typer
 import bayes_lifetime as bl
 from bayes_lifetime.arguments import check_choice
 from bayes_lifetime.cli import parsing
+from bayes_lifetime.cli.families import COMPOSED, COX, FINE_GRAY, as_family, causes, kind_of
 from bayes_lifetime.cli.wording import flag_name
-from bayes_lifetime.distributions.family import family_names, find_family
+from bayes_lifetime.data.causes import cause_codes
+from bayes_lifetime.distributions.family import family_names
 from bayes_lifetime.errors import DataError, ModelError
 from bayes_lifetime.models.base import BaseModel
+from bayes_lifetime.models.fine_gray import FineGray
 from bayes_lifetime.sampling.run import SAMPLERS
 from bayes_lifetime.storage.netcdf import Contents
 from bayes_lifetime.storage.statement import write_model
@@ -42,12 +46,19 @@ File = Annotated[
     typer.Argument(metavar="FILE", help="A table, such as a CSV file or a workbook; - is standard input."),
 ]
 Family = Annotated[
-    Text, option(MODEL, "NAME", f"{', '.join(family_names())} or cox. Default: weibull.", "--family")
+    Text,
+    option(
+        MODEL,
+        "NAME",
+        f"{', '.join(family_names())}; {COMPOSED}; cox or fine_gray:CAUSE. Default: weibull.",
+        "--family",
+    ),
 ]
 Formula = Annotated[
     Text, option(MODEL, "FORMULA", 'The covariates, such as "log(stress) + batch".', "--formula")
 ]
 Level = Annotated[float, option(QUESTIONS, "P", "The level of the intervals. Default: 0.95.")]
+Only = Annotated[Texts, option(QUESTIONS, "CAUSES", "As if only these causes acted.")]
 Sampler = Annotated[Text, option(FITTING, "NAME", "nuts, or importance, which is quicker.")]
 Draws = Annotated[int | None, option(FITTING, "N", "Draws kept from each chain. Default: 1000.")]
 Seed = Annotated[int | None, option(FITTING, "N", "The same seed gives the same results.")]
@@ -87,9 +98,12 @@ class DataFlags:
     encoding: Annotated[Text, option(_FILE, "NAME", "Such as cp1250. Detected if left out.")] = None
     decimal: Annotated[Text, option(_FILE, "MARK", "The decimal mark, if it cannot be told.")] = None
 
-    def read(self, file: str) -> bl.Lifetimes:
+    def read(self, file: str, failures: Sequence[Any] = ()) -> bl.Lifetimes:
+        """`failures` stand in for `--failed`."""
+        if failures and self.event is None:
+            raise DataError("Causes are values of the event column. Name that column with --event.")
         shared: dict[str, Any] = self._some("event", "entry", "count", "sheet", "encoding", "decimal")
-        shared["failed"] = parsing.items(self.failed) or None
+        shared["failed"] = parsing.items(self.failed) or list(failures) or None
         ages = self._some("time", "lower", "upper", "right_truncation", "unit")
         if self.start is None and self.end is None:
             refuse_flags("without --start and --end", as_of=self.as_of, dayfirst=self.dayfirst is not None)
@@ -106,6 +120,13 @@ class DataFlags:
 
 @dataclass(frozen=True)
 class ModelFlags:
+    causes: Annotated[
+        Texts,
+        option(MODEL, "VALUES", "Values of --event that compete: seal,bearing or seal=lognormal,bearing."),
+    ] = None
+    unknown: Annotated[Text, option(MODEL, "VALUE", "The value of a failure whose cause was not found.")] = (
+        None
+    )
     formulas: Annotated[Texts, option(MODEL, "NAME=FORMULA", "For another parameter. Repeatable.")] = None
     dispersion: Annotated[Text, option(MODEL, "FORMULA", "A formula for the log of shape or sigma.")] = None
     threshold: Annotated[bool, option(MODEL, None, "No unit fails before some age.", "--threshold")] = False
@@ -120,7 +141,21 @@ class ModelFlags:
     ties: Annotated[Text, option(MODEL, "METHOD", "Cox: efron (default) or breslow.")] = None
     cuts: Annotated[Texts, option(MODEL, "AGES", "Cox: where the posterior's baseline may change.")] = None
 
+    @property
+    def failures(self) -> list[str]:
+        """The values of the event column that these flags call failures."""
+        return [*causes(self.causes), *([] if self.unknown is None else [self.unknown])]
+
     def check(self, families: list[str]) -> None:
+        own_families = [as_family(text) for text in causes(self.causes).values() if text]
+        if not self.causes:
+            refuse_flags("without --causes", unknown=self.unknown)
+        if FINE_GRAY in map(kind_of, families):
+            refuse_flags("with --family fine_gray", **vars(self) | {"causes": None})
+        if own_families and all(kind_of(family) in (COX, FINE_GRAY) for family in families):
+            raise ModelError(
+                f"With --family {families[0]}, a cause has no family of its own. List only names."
+            )
         if "cox" not in families:
             refuse_flags("without --family cox", strata=self.strata, ties=self.ties, cuts=self.cuts)
         if set(families) == {"cox"}:
@@ -129,6 +164,7 @@ class ModelFlags:
                 formulas=self.formulas,
                 dispersion=self.dispersion,
                 threshold=self.threshold,
+                unknown=self.unknown,
             )
 
     def state(self, data: bl.Lifetimes, family: str, formula: str | None, is_kept: bool = False) -> BaseModel:
@@ -138,18 +174,22 @@ class ModelFlags:
         return model
 
     def _model(self, data: bl.Lifetimes, family: str, formula: str | None) -> bl.Model | bl.Cox:
+        if kind_of(family) == FINE_GRAY:
+            return FineGray(data, formula or "1", family.partition(":")[2])
         shared = {"formula": formula or "1", "group": self.group, "priors": parsing.priors(self.prior)}
-        if family != "cox":
-            shared["formulas"] = parsing.formulas(self.formulas)
-            return bl.Model(data, family, dispersion=self.dispersion, threshold=self.threshold, **shared)
-        cuts = parsing.numbers("--cuts", self.cuts) or None
-        return bl.Cox(data, ties=self.ties or "efron", strata=self.strata or None, cuts=cuts, **shared)
+        if family != COX:
+            shared |= {"formulas": parsing.formulas(self.formulas), "threshold": self.threshold}
+            return bl.Model(data, self._family(family), dispersion=self.dispersion, **shared)
+        if self.causes:  # which refuses a failure from any other
+            cause_codes(data, list(causes(self.causes)))
+        shared |= {"cuts": parsing.numbers("--cuts", self.cuts) or None, "competing": bool(self.causes)}
+        return bl.Cox(data, ties=self.ties or "efron", strata=self.strata or None, **shared)
 
-
-def family_name(text: str | None) -> str:
-    name = "weibull" if text is None else text.strip().lower().replace("-", "_")
-    check_choice("family", name, [*family_names(), "cox"])
-    return name if name == "cox" else find_family(name).name
+    def _family(self, family: str) -> Any:
+        if not self.causes:
+            return as_family(family)
+        own = {cause: as_family(text or family) for cause, text in causes(self.causes).items()}
+        return bl.Competing(own, self.unknown)
 
 
 @dataclass(frozen=True)

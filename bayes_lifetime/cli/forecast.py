@@ -1,8 +1,9 @@
 """The `forecast` command."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -11,6 +12,7 @@ import bayes_lifetime as bl
 from bayes_lifetime.arguments import check_level, check_seed, check_whole
 from bayes_lifetime.cli import parsing
 from bayes_lifetime.cli.answer import Answer
+from bayes_lifetime.cli.families import FINE_GRAY, family_name, kind_of
 from bayes_lifetime.cli.fitting import MethodFlags, route_of
 from bayes_lifetime.cli.flags import (
     QUESTIONS,
@@ -19,21 +21,24 @@ from bayes_lifetime.cli.flags import (
     Formula,
     Level,
     ModelFlags,
+    Only,
     SamplingFlags,
     Text,
     Texts,
-    family_name,
     option,
     refuse_flags,
 )
 from bayes_lifetime.cli.output import SaveFlags
+from bayes_lifetime.cli.questions import check_only
+from bayes_lifetime.data.causes import causes_seen
 from bayes_lifetime.data.table import as_table
 from bayes_lifetime.errors import DataError, ModelError, free_label
-from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.fits.base import CAUSE, Fit
 from bayes_lifetime.printing import Block, method_name
 from bayes_lifetime.reporting.page import Figure, Section
 from bayes_lifetime.reporting.report import FitReport
 from bayes_lifetime.reporting.tables import stacked
+from bayes_lifetime.spelling import value_key
 
 _PLOTTED_HORIZONS = 11
 
@@ -50,6 +55,7 @@ def forecast(
     top: Annotated[
         int | None, option(QUESTIONS, "N", "List the N riskiest rows, at the longest horizon.")
     ] = None,
+    only: Only = None,
     level: Level = 0.95,
     *,
     columns: DataFlags,
@@ -62,7 +68,7 @@ def forecast(
 ) -> Answer:
     """Forecast how many of the running units fail within each horizon.
 
-    It uses the posterior, unless --method says otherwise.
+    It uses the posterior, unless --method says otherwise. With causes, it also splits the total.
 
     \b
     Examples:
@@ -92,19 +98,31 @@ def forecast(
                 "The file holds a fit for each group, and a forecast takes one. Fit again without --by."
             )
         answer.warnings += fits[0].warnings
-        units = None if fleet is None else _read_fleet(fleet, _as_fitted(columns, fits[0], age), age)
+        acting = check_only(fits[0].model, only)
+        units = (
+            None
+            if fleet is None
+            else _read_fleet(fleet, _as_fitted(columns, fits[0], age), age, fits[0].model)
+        )
     else:
         family, routes = family_name(family), how.routes("posterior", statement, sampling)
+        if kind_of(family) == FINE_GRAY:
+            raise ModelError(
+                "Fine-Gray models no whole life, so it cannot forecast. Use --family cox --causes."
+            )
         statement.check([family])
-        model = statement.state(columns.read(file), family, formula, is_kept=output.save is not None)
+        model = statement.state(
+            columns.read(file, statement.failures), family, formula, is_kept=output.save is not None
+        )
+        acting = check_only(model, only)
         # A sheet or an encoding is the data file's own.
-        units = None if fleet is None else _read_fleet(fleet, _for_fleet(columns, age), age)
+        units = None if fleet is None else _read_fleet(fleet, _for_fleet(columns, age), age, model)
         results = [result for _, result in replace(how, seed=seed).fits(model, routes, sampling)]
         answer.warnings += [f"There is no maximum-likelihood fit. {r}" for r in results if isinstance(r, str)]
         fits = [result for result in results if not isinstance(result, str)]
 
     answer.blocks = fits[0].model._blocks()
-    _show(answer, fits, horizons, units, top, level, seed)
+    _show(answer, [fit._only(acting) for fit in fits], horizons, units, top, level, seed)
     answer.report = FitReport(fits, level=level)
     return answer
 
@@ -137,12 +155,19 @@ def _as_fitted(columns: DataFlags, fit: Fit, age: str | None) -> DataFlags:
     )
 
 
-def _read_fleet(file: str, columns: DataFlags, age: str | None) -> bl.Lifetimes:
+def _failures(model: Any) -> list[Any]:
+    """The values that a fleet's event column shares with the data of a model with causes."""
+    if not model._causes:
+        return []
+    return list({value_key(each): each for each in (*causes_seen(model.data), *model._causes)}.values())
+
+
+def _read_fleet(file: str, columns: DataFlags, age: str | None, model: Any) -> bl.Lifetimes:
     try:
         if age is None:
             if columns.time is not None and columns.event is None:
                 raise DataError("Without --event, every unit counts as failed.")
-            return columns.read(file)
+            return columns.read(file, _failures(model) if columns.event else ())
         reading = {name: getattr(columns, name) for name in ("sheet", "encoding", "decimal")}
         table = as_table(file, [age], **reading)
         event = table.free_name("failed")
@@ -164,7 +189,8 @@ def _show(
     level: float,
     seed: int,
 ) -> None:
-    tables, blocks, main = {}, [], fits[-1]
+    tables, splits, blocks, main = {}, {}, [], fits[-1]
+    by = CAUSE if main._causes and main._acting is None else None
     for fit in fits:
         table = tables[fit.method] = bl.forecast(fit, horizons, fleet, level=level, seed=seed)
         heading = f"Failures among {table.attrs['units']:,} running units ({method_name(fit.method)})"
@@ -174,8 +200,15 @@ def _show(
         )
         blocks.append(Block(heading, table, [line, *table.attrs["notes"]]))
         answer.values[route_of(fit)] = {"method": fit.method, "forecast": table}
+        if by:
+            split = splits[fit.method] = bl.forecast(fit, horizons, fleet, level=level, seed=seed, by=by)
+            line = "The expected numbers add up to the total. The limits do not."
+            blocks.append(Block(f"The same failures, by cause ({method_name(fit.method)})", split, [line]))
+            answer.values["by_cause"] = answer.values[route_of(fit)]["by_cause"] = split
     answer.values |= {"forecast": table, "units": table.attrs["units"], "seed": seed}
     answer.tables["forecast"] = stacked(tables)
+    if by:
+        answer.tables["by_cause"] = stacked(splits)
     if top is not None and table.attrs["units"]:
         risks = bl.rank_by_risk(main, max(horizons), fleet, level=level).head(top)
         risks = risks.rename_axis(free_label("row", risks.columns, risks.columns)).reset_index()
@@ -185,8 +218,10 @@ def _show(
 
     finite = [each for each in horizons if np.isfinite(each)]
     grid = np.linspace(0, max(finite, default=0), _PLOTTED_HORIZONS)
-    figure = Figure(
-        "Failures to expect, by horizon.",
-        lambda plots, ax: plots.forecast(bl.forecast(main, grid, fleet, level=level, seed=seed), ax=ax),
-    )
-    answer.sections.append(Section("Forecast", blocks, [figure] if grid.any() else []))
+
+    def figure(caption: str, by: str | None) -> Figure:
+        table = partial(bl.forecast, main, grid[:: 2 if by else 1], fleet, level=level, seed=seed, by=by)
+        return Figure(caption, lambda plots, ax: plots.forecast(table(), ax=ax))
+
+    figures = [figure("Failures to expect, by horizon.", None), *[figure("By cause.", by)] * bool(by)]
+    answer.sections.append(Section("Forecast", blocks, figures if grid.any() else []))

@@ -72,6 +72,13 @@ class SaveFlags(ReportFlags):
         super().write(answer, warnings, call)
 
 
+@dataclass(frozen=True)
+class AverageFlags(SaveFlags):
+    save: Annotated[Text, option(OUTPUT, "OUT.nc", "Keep the models' average, for predict and forecast.")] = (
+        None
+    )
+
+
 def _check_writable(flag: str, text: str, taken: dict[str, Sequence[str]], folder: bool) -> None:
     path = _resolved(text)
     home = path if folder and path.is_dir() else path.parent

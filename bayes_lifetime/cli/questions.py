@@ -9,16 +9,28 @@ import pandas as pd
 from bayes_lifetime.arguments import as_fractions, as_numbers, check_choice, check_level
 from bayes_lifetime.cli import parsing
 from bayes_lifetime.cli.answer import Answer
-from bayes_lifetime.cli.flags import QUESTIONS, Level, Text, Texts, option
+from bayes_lifetime.cli.flags import QUESTIONS, Level, Only, Text, Texts, option, refuse_flags
+from bayes_lifetime.data.causes import places_of
 from bayes_lifetime.errors import ModelError, unknown
 from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.fits.fine_gray import FineGrayFit
 from bayes_lifetime.models.base import BaseModel
+from bayes_lifetime.models.fine_gray import FineGray
 from bayes_lifetime.predictors.covariates import Covariates
 from bayes_lifetime.printing import Block, life_name
+from bayes_lifetime.reporting.causes import INCIDENCE, INCIDENCE_MEANS, ranking_block, rankings
 from bayes_lifetime.reporting.report import USUAL_FRACTIONS
 from bayes_lifetime.reporting.tables import next_to_each_other, stacked
 
 _INTERVALS = {"mle": ("wald", "profile"), "map": ("wald",)}
+
+
+def check_only(model: Any, only: Texts) -> list[str] | None:
+    if only and (isinstance(model, FineGray) or not model._causes):
+        raise ModelError("--only is for a model of competing causes. State one with --causes.")
+    if only:
+        places_of(parsing.items(only), model._causes)
+    return parsing.items(only) or None
 
 
 @dataclass(frozen=True)
@@ -30,11 +42,19 @@ class QuestionFlags:
         Texts, option(QUESTIONS, "FRACTIONS", "The ages by which these fractions fail: 0.1 is B10.")
     ] = None
     survival: Annotated[
-        Texts, option(QUESTIONS, "TIMES", "The chance of outliving these ages.", "--survival", "--times")
+        Texts,
+        option(
+            QUESTIONS,
+            "TIMES",
+            "The chance of outliving these ages, and of failing by them from each cause.",
+            "--survival",
+            "--times",
+        ),
     ] = None
     mean: Annotated[bool, option(QUESTIONS, None, "The mean life.", "--mean")] = False
     predict: Annotated[bool, option(QUESTIONS, None, "An interval for one unit's life.", "--predict")] = False
     given: Annotated[float | None, option(QUESTIONS, "AGE", "An age already survived.")] = None
+    only: Only = None
     level: Level = 0.95
     interval: Annotated[Text, option(QUESTIONS, "KIND", "profile for the MLE, or hdi for the posterior.")] = (
         None
@@ -54,7 +74,7 @@ class QuestionFlags:
 
     @property
     def asks_something(self) -> bool:
-        return bool(self._names_a_table or self.at or self.given is not None)
+        return bool(self._names_a_table or self.at or self.only or self.given is not None)
 
     @property
     def _names_a_table(self) -> bool:
@@ -66,6 +86,12 @@ class QuestionFlags:
 
     def check_names(self, model: BaseModel) -> Covariates:
         """A column that the model ignores is a slip."""
+        check_only(model, self.only)
+        if isinstance(model, FineGray):
+            others = {
+                name: getattr(self, name) for name in ("quantile", "mean", "predict", "given", "interval")
+            }
+            refuse_flags("with Fine-Gray, which predicts only its cause's incidence, at --times", **others)
         covariates = getattr(model, "_covariates", None) or model._structure.covariates
         for name in self.where or ():
             if model.data._table.find(name) not in covariates.names:
@@ -89,9 +115,17 @@ class QuestionFlags:
         return self.interval if self.interval in fit._intervals else None
 
     def ask(self, fit: Fit, always: bool = False) -> dict[str, pd.DataFrame]:
-        """Told only where to predict, or if `always`, it gives the B10 and median lives."""
+        """Told only where to predict, or if `always`, it gives the B10 and median lives.
+
+        Where all the causes act, it also ranks them, by the first life that was asked for.
+        """
         shared: dict[str, Any] = {"at": self.where, "given": self.given, "level": self.level}
-        fractions, tables = self.fractions, {}
+        if isinstance(fit, FineGrayFit):
+            if not self.times and (always or self.asks_something):
+                raise ModelError("Fine-Gray predicts its cause's incidence. Say at which ages, with --times.")
+            return {"incidence": fit.incidence(self.times, **shared)} if self.times else {}
+        fit, fractions, tables = fit._only(check_only(fit.model, self.only)), self.fractions, {}
+        is_whole = len(fit._causes) > 1 and not self.only
         if not self._names_a_table and (always or self.asks_something):
             fractions = list(USUAL_FRACTIONS)
         if fractions:
@@ -100,10 +134,14 @@ class QuestionFlags:
             tables["quantile"] = fit.quantile(fractions, interval=interval, **shared)
         if self.times:
             tables["survival"] = fit.survival(self.times, **shared)
+        if self.times and is_whole:
+            tables["incidence"] = fit.incidence(self.times, **shared)
         if self.mean:
             tables["mean"] = fit.mean(**shared)
         if self.predict:
             tables["predict"] = fit.predict(**shared)
+        if is_whole and self.given is None:
+            tables["rank_causes"] = rankings(fit, [*fractions, *USUAL_FRACTIONS][0], self.where, self.level)
         return tables
 
     def heading(self, kind: str, time_label: str) -> str:
@@ -112,9 +150,12 @@ class QuestionFlags:
             "quantile": life_name(self.fractions[0]) if is_one else "Age by which a fraction p has failed",
             "mean": "Mean life",
             "predict": "Predicted life of one unit",
+            "incidence": f"{INCIDENCE}, by each time",
+            "rank_causes": f"{life_name([*self.fractions, *USUAL_FRACTIONS][0])} without each cause",
         }
         survived = "" if self.given is None else f", for a unit that has reached {self.given:g}"
-        return f"{headings.get(kind, 'Chance of outliving each time')} ({time_label}){survived}"
+        alone = f", if only {', '.join(parsing.items(self.only))} acted" if self.only else ""
+        return f"{headings.get(kind, 'Chance of outliving each time')} ({time_label}){survived}{alone}"
 
     def show(
         self, answer: Answer, asked: Mapping[str, Mapping[str, pd.DataFrame]], time_label: str
@@ -124,7 +165,13 @@ class QuestionFlags:
         for kind in next(iter(asked.values())):
             tables = {method: answers[kind] for method, answers in asked.items()}
             answer.tables[kind] = stacked(tables)
+            if kind == "rank_causes":  # fits may differ in their order, so only the last is shown
+                method = list(tables)[-1]
+                blocks[kind] = ranking_block(tables[method], method, time_label)
+                continue
             notes = dict.fromkeys(note for table in tables.values() for note in table.attrs["notes"])
+            if kind == "incidence" and "survival" in blocks:
+                notes = {INCIDENCE_MEANS: None} | notes
             if kind == "quantile" and len(set(self.fractions)) == 1:
                 tables = {method: table.drop(columns="p") for method, table in tables.items()}
             spaced = next_to_each_other(tables, self.level, digits=6).map("  {}".format)

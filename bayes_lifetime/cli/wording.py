@@ -7,6 +7,10 @@ _PHRASES = {
     "dayfirst=False": "--monthfirst",
     "dayfirst=": "--dayfirst",
     "priors=": "--prior",
+    "causes=": "--only",
+    "incidence()": "--times",
+    "Cox(..., competing=True).sample()": "--family cox --causes ... --method posterior",
+    'weights="equal"': "--weights equal",
     "refit=True": "--refit",
     "Cox(...).sample()": "--family cox --method posterior",
     "sample()": "--method posterior",
@@ -18,7 +22,7 @@ _PHRASES = {
 }
 _KEYWORDS = (
     "time event failed lower upper entry right_truncation count unit time_unit sheet encoding decimal as_of "
-    "group strata cuts fixed at given by interval fleet formulas dispersion draws"
+    "group strata cuts fixed at given by interval fleet formulas dispersion draws unknown"
 )
 # Quoted text is the user's, and is matched first so that it stays as it is.
 _PATTERN = re.compile(

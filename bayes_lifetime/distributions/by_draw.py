@@ -62,12 +62,12 @@ class ByDraw(Distribution):
     def mean(self, given: Floats) -> Floats:
         return self._all("mean", given)
 
-    def only(self, causes: Sequence[int]) -> "ByDraw":
+    def _only(self, causes: Sequence[int]) -> "ByDraw":
         fewer = []
         for share in self.shares:
             theirs = [share.causes[k] for k in causes]
             order = tuple(sorted(theirs).index(place) for place in theirs)
-            fewer.append(replace(share, law=share.law.only(sorted(theirs)), causes=order))
+            fewer.append(replace(share, law=share.law._only(sorted(theirs)), causes=order))
         return ByDraw(fewer, self.positive_times)
 
     def incidences(self, start: Any, end: Any) -> Floats:

@@ -30,10 +30,12 @@ class AveragedModel(Printable):
     def __init__(self, models: Sequence[Any]) -> None:
         self._models, self._structure = models, AveragedStructure([model._structure for model in models])
         self.data, self.group = self._structure.data, self._structure.group
+        self._causes = self._structure.causes
         self.formula = " or ".join(dict.fromkeys(model.formula for model in models))
 
     def _description(self) -> list[str]:
-        return [f"Formula: {self.formula}", *self._models[0]._description()[1:]]
+        shared = [line for line in self._models[0]._description() if line.startswith("Data")]
+        return [f"Formula: {self.formula}", *shared]
 
     def _blocks(self) -> list[Block]:
         return [Block(self._title, lines=self._description())]

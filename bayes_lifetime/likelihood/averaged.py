@@ -46,6 +46,7 @@ class AveragedStructure:
     def __init__(self, members: Sequence[Structure]) -> None:
         self.members, self.width = members, 1 + max(len(each.names) for each in members)
         self.covariates = _all_covariates([each.covariates for each in members])
+        self.parts = tuple(part for each in members for part in each.parts)
         self.data = self.covariates.data
         self.positive_times = all(each.positive_times for each in members)
         self.last_time = min(each.last_time for each in members)
@@ -56,9 +57,9 @@ class AveragedStructure:
             )
         self._pooling = (pooled or members)[0]
         self.group, self.group_levels = self._pooling.group, self._pooling.group_levels
-        keys = [[value_key(cause) for cause in getattr(each, "causes", ())] for each in members]
+        keys = [[value_key(cause) for cause in each.causes] for each in members]
         is_shared = all(set(own) == set(keys[0]) for own in keys)
-        self.causes = getattr(members[0], "causes", ()) if is_shared else ()
+        self.causes = members[0].causes if is_shared else ()
         self._places = [tuple(map(own.index, keys[0])) if is_shared else () for own in keys]
 
     @property

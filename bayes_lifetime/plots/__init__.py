@@ -3,6 +3,7 @@
 Where a plot takes `fits`, that is one fit, a list of fits, or a dict from a label to a fit.
 """
 
+from bayes_lifetime.plots.causes import incidence, rank_causes
 from bayes_lifetime.plots.curves import cdf, cumulative_hazard, density, hazard, prior_predictive, survival
 from bayes_lifetime.plots.decisions import forecast, replacement
 from bayes_lifetime.plots.diagnostics import cox_snell, residuals, schoenfeld
@@ -20,6 +21,7 @@ __all__ = [
     "density",
     "forecast",
     "hazard",
+    "incidence",
     "kaplan_meier",
     "life_stress",
     "nelson_aalen",
@@ -27,6 +29,7 @@ __all__ = [
     "prior_predictive",
     "probability",
     "profile",
+    "rank_causes",
     "replacement",
     "residual_probability",
     "residuals",

@@ -14,11 +14,11 @@ from bayes_lifetime.printing import printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too pale for lines.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (9, 2)))
 _MARKERS = "osD^vPX"
 INK, GREY = "#333333", "#8a8a8a"
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
-MOST_CURVES = 14
+MOST_CURVES, MOST_DASHES = 14, len(_DASHES)
 _MOST_VECTOR_POINTS = 2000
 _KINDS = {
     "exact": ("o", "Failed"),

@@ -7,15 +7,14 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from bayes_lifetime.arguments import Floats, as_numbers, check_level
-from bayes_lifetime.data.lifetimes import ages_seen
+from bayes_lifetime.data.lifetimes import Lifetimes, ages_seen
 from bayes_lifetime.errors import ModelError, silenced
 from bayes_lifetime.fits.base import Fit
-from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.maths.slicing import thinned
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.nonparametric.estimate import NonparametricEstimate
 from bayes_lifetime.plots.canvas import GREY, INK, Canvas, percent
-from bayes_lifetime.plots.scene import Curve, Scene, has_positive_times, is_cox
+from bayes_lifetime.plots.scene import Curve, Scene, has_positive_times, has_steps, is_cox
 from bayes_lifetime.plots.steps import (
     MOST_STEPS,
     Y_LABELS,
@@ -39,6 +38,7 @@ def survival(
     observed: bool = True,
     at_risk: bool = False,
     level: float = 0.95,
+    causes: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Fitted survival curves with their bands, over Kaplan-Meier (or Turnbull) with its censoring marks.
@@ -52,9 +52,10 @@ def survival(
         observed: Draw the nonparametric estimate of the units that have each curve's covariates.
         at_risk: Add a table of the units at risk under the axis.
         level: Of the bands.
+        causes: Where causes compete: as if only these acted. The steps take other failures as censored.
         ax: Where to draw; by default a new figure.
     """
-    return _curves("survival", fits, at, times, given, observed, at_risk, level, ax)
+    return _curves("survival", fits, at, times, given, observed, at_risk, level, causes, ax)
 
 
 def cdf(
@@ -66,10 +67,11 @@ def cdf(
     observed: bool = True,
     at_risk: bool = False,
     level: float = 0.95,
+    causes: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The fitted fraction failed, over Kaplan-Meier. Arguments are as in `survival`."""
-    return _curves("cdf", fits, at, times, given, observed, at_risk, level, ax)
+    return _curves("cdf", fits, at, times, given, observed, at_risk, level, causes, ax)
 
 
 def density(
@@ -81,10 +83,11 @@ def density(
     observed: bool = True,
     at_risk: bool = False,
     level: float = 0.95,
+    causes: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Fitted densities, over a histogram of Kaplan-Meier's steps. Arguments are as in `survival`."""
-    return _curves("density", fits, at, times, given, observed, at_risk, level, ax)
+    return _curves("density", fits, at, times, given, observed, at_risk, level, causes, ax)
 
 
 def hazard(
@@ -96,10 +99,11 @@ def hazard(
     observed: bool = True,
     at_risk: bool = False,
     level: float = 0.95,
+    causes: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Fitted hazards, over the slope of Nelson-Aalen in a few bins. Arguments are as in `survival`."""
-    return _curves("hazard", fits, at, times, given, observed, at_risk, level, ax)
+    return _curves("hazard", fits, at, times, given, observed, at_risk, level, causes, ax)
 
 
 def cumulative_hazard(
@@ -111,10 +115,11 @@ def cumulative_hazard(
     observed: bool = True,
     at_risk: bool = False,
     level: float = 0.95,
+    causes: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Fitted cumulative hazards, over Nelson-Aalen. Arguments are as in `survival`."""
-    return _curves("cumulative_hazard", fits, at, times, given, observed, at_risk, level, ax)
+    return _curves("cumulative_hazard", fits, at, times, given, observed, at_risk, level, causes, ax)
 
 
 def prior_predictive(
@@ -137,7 +142,9 @@ def prior_predictive(
     prior = model.sample_prior(4000, seed=seed) if isinstance(model, BaseModel) else model
     if not isinstance(prior, Fit) or prior.method != "prior":
         raise ModelError("prior_predictive takes a model, or its sample_prior(). For a fit, use survival.")
-    return _curves("survival", {"Prior median": prior}, at, times, None, True, False, level, ax, inner=0.5)
+    return _curves(
+        "survival", {"Prior median": prior}, at, times, None, True, False, level, None, ax, inner=0.5
+    )
 
 
 def _curves(
@@ -149,20 +156,21 @@ def _curves(
     observed: bool,
     at_risk: bool,
     level: float,
+    causes: Any,
     ax: Axes | None,
     inner: float | None = None,
 ) -> Axes:
-    scene, level = Scene(fits, at), check_level(level)
+    scene, level = Scene(fits, at, causes), check_level(level)
     data = scene.data
     if given is None and np.isfinite(data.entry).all():
         given = first_age(data)
-    start, end = _time_range(scene, times, given)
-    curves = [(curve, _grid(curve, kind, start, end, given)) for curve in scene.curves()]
+    start, end = time_range(scene, times, given)
+    curves = [(curve, ages_to_draw(curve, kind, start, end, given)) for curve in scene.curves()]
     tables = [getattr(c.fit, kind)(grid, c.at, given=given, level=level) for c, grid in curves]
     canvas = Canvas(ax)
     scene.add_keys(canvas, level)
     for (curve, grid), table in zip(curves, tables):
-        is_steps = isinstance(curve.fit, CoxFit)
+        is_steps = has_steps(curve.fit)
         color, step = curve.style["color"], "post" if is_steps else None
         canvas.line(grid, table["estimate"], drawstyle="steps-post" if is_steps else "default", **curve.style)
         canvas.band(grid, table["lower"], table["upper"], color, step=step)
@@ -171,12 +179,9 @@ def _curves(
             canvas.band(grid, middle["lower"], middle["upper"], color, alpha=0.2)
             canvas.band_key(f"{percent(inner)} interval", alpha=0.6)
 
-    parts = [(scene.label(row), color, part) for row, color, part in scene.observed()]
-    is_pooled = not parts or (at is None and len(scene.conditions) == 1 and len(parts[0][2]) < len(data))
-    if is_pooled:
-        parts = [("", GREY, data)]
+    parts, is_pooled = scene.beside()
     heights = []
-    for _, color, part in parts if observed and not (is_pooled and at is not None) else ():
+    for _, color, part in parts if observed else ():
         if (estimate := best_estimate(part, kind)) is None:
             continue
         label = estimate.name + ", binned" * (kind in _RATES) + ", all units" * is_pooled
@@ -190,15 +195,15 @@ def _curves(
     if kind in _RATES:
         _limit_height(canvas, tables, start + 0.01 * (end - start), heights)
     if at_risk:
-        draw_at_risk(canvas, parts)
-    title = "; ".join(filter(None, [scene.title, "" if given is None else f"Given survival to {given:.5g}"]))
-    return canvas.finish(data.time_label, Y_LABELS[kind], title.replace("; G", "; g"))
+        draw_at_risk(canvas, parts or [("", GREY, data)])
+    return canvas.finish(data.time_label, Y_LABELS[kind], scene.heading(given))
 
 
-def _time_range(scene: Scene, times: ArrayLike | None, given: float | None) -> tuple[float, float]:
-    ages = ages_seen(scene.data)
-    start, end = first_age(scene.data), float(ages.max())
-    if not all(map(has_positive_times, scene.fits.values())):
+def time_range(shown: Scene | Lifetimes, times: ArrayLike | None, given: float | None) -> tuple[float, float]:
+    data, fits = (shown.data, list(shown.fits.values())) if isinstance(shown, Scene) else (shown, [])
+    ages = ages_seen(data)
+    start, end = first_age(data), float(ages.max())
+    if not all(map(has_positive_times, fits)):
         start = float(ages.min() - 0.15 * (np.ptp(ages) or 1))
     if times is not None:
         asked = as_numbers("times", times)
@@ -213,25 +218,26 @@ def _time_range(scene: Scene, times: ArrayLike | None, given: float | None) -> t
     return start, end
 
 
-def _grid(curve: Curve, kind: str, start: float, end: float, given: float | None) -> Floats:
-    """The ages at which to draw a curve."""
+def ages_to_draw(
+    curve: Curve, kind: str, start: float, end: float, given: float | None, points: int = _POINTS
+) -> Floats:
     fit = curve.fit
     if is_cox(fit):  # whose baseline ends with the data
         data = curve.stratum()
         end = min(end, ages_seen(data).max(initial=start))
-        if isinstance(fit, CoxFit):
+        if has_steps(fit):
             steps = np.unique(data.lower[data.is_exact & (data.lower > start) & (data.lower < end)])
             return np.concatenate([[start], thinned(steps, MOST_STEPS), [end]])
         cuts = np.array([cut for cut in fit.model.cuts if start < cut < end])
         corners = np.concatenate([cuts * (1 - 1e-9), cuts * (1 + 1e-9)])
-        return np.unique(np.concatenate([np.linspace(start, end, _POINTS), corners]))
+        return np.unique(np.concatenate([np.linspace(start, end, points), corners]))
     with silenced():
         last = fit.quantile(0.999, curve.at, given=given)["estimate"].iloc[0]
-    busy = np.linspace(start, last if start < last < end else end, _POINTS)
+    busy = np.linspace(start, last if start < last < end else end, points)
     # Once every such unit has failed, its hazard would only squash the other curves.
     if "hazard" in kind and curve.at:
         return busy
-    return np.unique(np.concatenate([busy, np.linspace(start, end, _POINTS // 2)]))
+    return np.unique(np.concatenate([busy, np.linspace(start, end, points // 2)]))
 
 
 def _draw_bins(

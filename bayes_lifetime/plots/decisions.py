@@ -7,7 +7,9 @@ from matplotlib.axes import Axes
 
 from bayes_lifetime.decisions.replacement import Replacement
 from bayes_lifetime.errors import ModelError
-from bayes_lifetime.plots.canvas import INK, Canvas, colour, percent
+from bayes_lifetime.fits.base import CAUSE
+from bayes_lifetime.plots.canvas import GREY, INK, Canvas, colour, marker, percent
+from bayes_lifetime.plots.scene import cause_name
 from bayes_lifetime.printing import describe_values
 
 
@@ -15,20 +17,27 @@ def forecast(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """The expected number of failures against the horizon, with its interval.
 
     Args:
-        table: The result of `bl.forecast`.
+        table: The result of `bl.forecast`. With `by="cause"`, each cause gets a curve.
         ax: Where to draw; by default a new figure.
     """
     if not isinstance(table, pd.DataFrame) or not {"horizon", "expected", "lower", "upper"} <= set(table):
         raise ModelError("plots.forecast takes the table that bl.forecast(fit, horizons) returns.")
-    about, table = table.attrs, table[np.isfinite(table["horizon"])].sort_values("horizon")
+    about, table = table.attrs, table[np.isfinite(table["horizon"])].sort_values("horizon", kind="stable")
     canvas, interval = Canvas(ax), f"{percent(about['level'])} interval" if "level" in about else "Interval"
-    style = {"color": colour(0), "marker": "o" if len(table) < 25 else "none", "markersize": 4.5}
-    canvas.line(table["horizon"], table["expected"], "Expected", **style)
-    if len(table) > 1:
-        canvas.band(table["horizon"], table["lower"], table["upper"], colour(0), interval)
+    parts = list(table.groupby(CAUSE, sort=False)) if CAUSE in table else [("Expected", table)]
+    for k, (label, rows) in enumerate(parts):
+        style = {"color": colour(k), "marker": marker(k) if len(rows) < 25 else "none", "markersize": 4.5}
+        x = rows["horizon"] * (1 + 0.01 * k * (len(rows) == 1))  # so that bars do not hide each other
+        canvas.line(x, rows["expected"], cause_name(label), **style)
+        if len(rows) > 1:
+            canvas.band(x, rows["lower"], rows["upper"], colour(k))
+        else:
+            canvas.ax.vlines(x, rows["lower"], rows["upper"], color=colour(k))
+    color = colour(0) if len(parts) == 1 else GREY
+    if len(table) > len(parts):
+        canvas.band_key(interval, color)
     else:
-        canvas.ax.vlines(table["horizon"], table["lower"], table["upper"], color=colour(0))
-        canvas.key(interval, color=colour(0), marker="|", markersize=9, linestyle="none")
+        canvas.key(interval, color=color, marker="|", markersize=9, linestyle="none")
     canvas.ax.set_xlim(left=0)
     canvas.ax.set_ylim(0, max(canvas.ax.get_ylim()[1], 1))
     canvas.ax.yaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

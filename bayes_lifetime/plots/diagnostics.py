@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_lifetime.arguments import Floats, check_choice
 from bayes_lifetime.checks.envelope import cox_snell_envelope
 from bayes_lifetime.checks.residuals import residuals as residuals_of
+from bayes_lifetime.data.lifetimes import ages_seen
 from bayes_lifetime.distributions.family import Family
 from bayes_lifetime.errors import ModelError, silenced
 from bayes_lifetime.fits.base import Fit
@@ -28,8 +30,8 @@ def residuals(
 
     Args:
         fit: Any fit. Of more than 3,000 rows, an even selection is drawn.
-        against: Any column of the data. By default the fitted median; for Cox, the relative hazard; and
-            without covariates, the order of the rows.
+        against: Any column of the data. By default the fitted median; for Cox, the relative hazard; where
+            there is neither, a cumulative hazard; and without covariates, the order of the rows.
         kind: As in `bl.residuals`. By default "standardized", and for Cox "deviance".
         ax: Where to draw; by default a new figure.
     """
@@ -42,10 +44,8 @@ def residuals(
         is_number = frame[name].dtype.kind in "fiu" and name not in fit._covariates.categorical
         x, label = canvas.places(frame[name], is_number)[0], name
     elif fit._covariates.names:
-        with silenced():  # an infinite median has no place on the axis
-            fitted = fit.parameters(frame) if is_cox(fit) else fit.quantile(0.5, frame)
-        x = fitted["estimate"].to_numpy()
-        label = "Fitted relative hazard" if is_cox(fit) else f"Fitted median ({short(data.time_label, 36)})"
+        with silenced():
+            x, label = _fitted(fit, frame)
         if has_positive_times(fit) and np.isfinite(x).any():
             canvas.log_axis("x")
     else:
@@ -58,6 +58,20 @@ def residuals(
     canvas.key("Expected median" if kind in centres else "Expected", **style)
     title = f"{len(rows):,} of {len(data):,} rows" if len(rows) < len(data) else ""
     return canvas.finish(label, f"{_NAMES.get(kind, kind.capitalize())} residual", title)
+
+
+def _fitted(fit: Fit, frame: pd.DataFrame) -> tuple[Floats, str]:
+    """One number for each row that says how soon the fit expects it to fail, and its name."""
+    data = fit.model.data
+    if not is_cox(fit):
+        if np.isfinite(medians := fit.quantile(0.5, frame)["estimate"].to_numpy()).all():
+            return medians, f"Fitted median ({short(data.time_label, 36)})"
+    elif not fit._causes:
+        return fit.parameters(frame)["estimate"].to_numpy(), "Fitted relative hazard"
+    age = float(np.median(ages_seen(data)))
+    return fit.cumulative_hazard(age, frame)[
+        "estimate"
+    ].to_numpy(), f"Fitted cumulative hazard at age {age:.4g}"
 
 
 def cox_snell(fit: Fit, *, level: float = 0.95, seed: int | None = 0, ax: Axes | None = None) -> Axes:
@@ -92,6 +106,7 @@ def schoenfeld(fit: Fit, coefficient: str | None = None, *, ax: Axes | None = No
     name = fit._names[0] if coefficient is None else coefficient
     check_choice("coefficient", name, fit._names)
     table, position = fit.schoenfeld(scaled=True).sort_values("time"), fit._names.index(name)
+    table = table[table.iloc[:, 1 + position].notna()]  # another cause's failures are blank
     times, values = table["time"].to_numpy(), table.iloc[:, 1 + position].to_numpy()
     canvas, shown = Canvas(ax), evenly(len(times), min(len(times), _MOST_ROWS))
     canvas.points(times[shown], values[shown], "Failures", alpha=0.7)

@@ -10,15 +10,18 @@ from bayes_lifetime.arguments import Floats, check_choice, check_level
 from bayes_lifetime.checks.plotting_positions import probability_points, residual_positions
 from bayes_lifetime.checks.residuals import residuals as residuals_of
 from bayes_lifetime.data.lifetimes import Lifetimes, ages_seen
+from bayes_lifetime.distributions.composite import Composite
 from bayes_lifetime.distributions.family import family_names, find_family
 from bayes_lifetime.distributions.location_scale import LocationScale
+from bayes_lifetime.distributions.spline import SCALES, NaturalSpline
 from bayes_lifetime.errors import DataError, ModelError, silenced
+from bayes_lifetime.fits.average import AveragedFit
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.kinds import check_fit
 from bayes_lifetime.maths.slicing import thinned
 from bayes_lifetime.plots.canvas import INK, Canvas, colour, marker, percent
-from bayes_lifetime.plots.scene import Curve, Scene, family_title, is_cox
+from bayes_lifetime.plots.scene import Curve, Scene, cause_name, family_title, is_cox
 
 Paper = type[LocationScale]
 _EDGE = 1e-12
@@ -29,57 +32,104 @@ _TICKS += (0.05, 0.2, 0.02, 0.3, 0.7, 0.8, 0.95, *(m * 10.0**-k for m in (5, 2) 
 
 
 def probability(
-    fits: Any, at: Any = None, *, paper: str | None = None, level: float = 0.95, ax: Axes | None = None
+    fits: Any,
+    at: Any = None,
+    *,
+    paper: str | None = None,
+    level: float = 0.95,
+    causes: Any = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """The failures on probability paper, with fitted lines and their bands.
 
     Units with different covariates share no line. So unless `at` is given, or the covariates make at
     most six groups, a regression gets `residual_probability` of its first fit.
 
+    Where causes compete and there is one condition, each cause also gets a line and points, as if only it
+    acted. Where some units never fail, a level line marks the fraction that does.
+
     Args:
         fits: One fit, a list or a dict of fits; or `Lifetimes`, for the points alone.
         at: The covariates, a line for each row.
-        paper: A location-scale family. By default the first fit's if it is one, and otherwise "weibull".
+        paper: A location-scale family. By default the one that the first fit is made of, or else "weibull".
         level: Of the bands.
+        causes: Draw only the line that these causes would give if they alone acted.
         ax: Where to draw; by default a new figure.
     """
     if isinstance(fits, Lifetimes):
+        if causes is not None:
+            raise ModelError("causes= is for fits. For one cause's points, name only that one in failed=.")
         return _data_alone(fits, _paper(paper, None), ax)
-    scene, level = Scene(fits, at), check_level(level)
-    first, parts = next(iter(scene.fits.values())), scene.observed()
-    is_truncated = (scene.data.right_truncation < np.inf).any()
-    if at is None and (is_truncated or sum(len(part) for *_, part in parts) < len(scene.data)):
+    scene, level = Scene(fits, at, causes), check_level(level)
+    first, data = scene.first, scene.data
+    covered = sum(len(part) for *_, part in Scene(fits, at).observed())
+    needs_residuals = (data.right_truncation < np.inf).any() or covered < len(data)
+    if needs_residuals and at is None and causes is None and not isinstance(first, AveragedFit):
         return residual_probability(first, level=level, ax=ax)
     sheet = _paper(paper, first)
-    ages = _ages_for(sheet, scene.data)
-    canvas, fractions = Canvas(ax), []
+    ages, canvas = _ages_for(sheet, data), Canvas(ax)
     _rule(canvas, sheet, sheet.positive_times)
-    scene.add_keys(canvas, level)
-    for row, color, part in () if is_truncated else parts:
-        times, failed = probability_points(part).to_numpy().T
-        if np.isfinite(part.entry).all():  # the points count only those who outlived the first entry
-            before = first.cdf(part.entry.min(), scene.at(first, row))["estimate"].iloc[0]
-            failed = before + (1 - before) * failed
-        canvas.points(
-            thinned(times, _MOST_POINTS), thinned(failed, _MOST_POINTS), color=color, marker=marker(row)
-        )
-        fractions += [failed]
-    if sum(map(len, fractions)):
+    is_split = (
+        causes is None and len(scene.conditions) == 1 and all(fit._causes for fit in scene.fits.values())
+    )
+    curves, lone_curves = list(scene.curves()), []
+    fractions = [
+        _draw_points(canvas, scene, row, part, color, marker(row)) for row, color, part in scene.observed()
+    ]
+    if is_split:
+        canvas.key("All causes", color=INK, marker="o", markersize=4.5)
+        curves = [curve.coloured(INK) for curve in curves]
+        for k, cause in enumerate(first._causes):
+            alone = Scene(fits, at, [cause])
+            lone_curves += [curve.coloured(colour(k)) for curve in alone.curves()]
+            fractions += [
+                _draw_points(canvas, alone, 0, part, colour(k), marker(k + 1))
+                for *_, part in alone.observed()
+            ]
+            canvas.key(
+                f"If only {cause_name(cause)} acted", color=colour(k), marker=marker(k + 1), markersize=4.5
+            )
+    scene.add_keys(canvas, level, INK if is_split else None)
+    if sum(map(len, fractions)) and not is_split:
         canvas.key("Failures", color=INK, marker="o", markersize=4.5, linestyle="none")
     low, high = _fraction_limits(sheet, np.concatenate([[], *fractions]))
-    curves = list(scene.curves())
-    shared = _grid(curves, sheet, ages[ages >= _first_failure(scene.data, ages)], low, high)
-    for curve in curves:
+    shared = _grid(curves, sheet, ages[ages >= _first_failure(data, ages)], low, high)
+    for curve in [*curves, *lone_curves]:
         grid = _cox_grid(curve, sheet) if is_cox(curve.fit) else shared
         table = curve.fit.cdf(grid, curve.at, level=level)
         estimate, lower, upper = (np.clip(table[c], _EDGE, 1 - _EDGE) for c in ("estimate", "lower", "upper"))
         is_steps = isinstance(curve.fit, CoxFit)
         canvas.line(grid, estimate, drawstyle="steps-post" if is_steps else "default", **curve.style)
-        canvas.band(grid, lower, upper, curve.style["color"], step="post" if is_steps else None)
+        if curve in curves:
+            alpha = 0.09 if is_split else 0.15
+            canvas.band(
+                grid, lower, upper, curve.style["color"], step="post" if is_steps else None, alpha=alpha
+            )
+            _draw_ceiling(canvas, curve, high)
     canvas.ax.set_ylim(low, high)
     canvas.ax.set_xlim(shared[0], shared[-1])
-    title = "; ".join(filter(None, [_title(sheet), scene.title.replace("At", "at", 1)]))
-    return canvas.finish(scene.data.time_label, "Percent failed", title)
+    title = _title(sheet) + ", assuming independent causes" * is_split
+    return canvas.finish(data.time_label, "Percent failed", scene.heading(start=title))
+
+
+def _draw_points(canvas: Canvas, scene: Scene, row: int, part: Lifetimes, color: str, symbol: str) -> Floats:
+    """Returns their fractions."""
+    if (part.right_truncation < np.inf).any():
+        return np.empty(0)
+    times, failed = probability_points(part).to_numpy().T
+    if np.isfinite(part.entry).all():  # the points count only those who outlived the first entry
+        before = scene.first.cdf(part.entry.min(), scene.at(scene.first, row))["estimate"].iloc[0]
+        failed = before + (1 - before) * failed
+    canvas.points(thinned(times, _MOST_POINTS), thinned(failed, _MOST_POINTS), color=color, marker=symbol)
+    return failed
+
+
+def _draw_ceiling(canvas: Canvas, curve: Curve, highest: float) -> None:
+    if is_cox(curve.fit):
+        return
+    if (ever := curve.fit.cdf(np.inf, curve.at)["estimate"].iloc[0]) < highest:
+        canvas.ax.axhline(ever, color=curve.style["color"], linestyle=":", linewidth=1)
+        canvas.key("All that ever fail", color=INK, linestyle=":", linewidth=1)
 
 
 def residual_probability(
@@ -104,7 +154,9 @@ def residual_probability(
     totals, failed = residual_positions(table["residual"].to_numpy(), table["upper"].to_numpy(), data.count)
     if not len(totals):
         raise DataError("There are no failures, so there are no points to put on probability paper.")
-    sheet = _paper(None if kind == "standardized" else "exponential", fit)
+    # The standardized residual of a family made of others is its log cumulative hazard.
+    is_own = not is_cox(fit) and not issubclass(fit.model._structure.family, Composite)
+    sheet = _paper("exponential" if kind == "cox_snell" else None, fit if is_own else None)
     totals, failed = thinned(totals, _MOST_POINTS), thinned(failed, _MOST_POINTS)
 
     def residual(total: Any) -> Any:
@@ -139,11 +191,17 @@ def _data_alone(data: Lifetimes, sheet: Paper, ax: Axes | None) -> Axes:
     return canvas.finish(data.time_label, "Percent failed", _title(sheet))
 
 
+def _straight(family: Any) -> str:
+    """A spline is drawn on the paper of the family that it bends."""
+    return SCALES[family.scale][1] if issubclass(family, NaturalSpline) else family.name
+
+
 def _paper(name: str | None, fit: Fit | None) -> Any:
     papers = [each for each in family_names() if issubclass(find_family(each), LocationScale)]
     if name is None:
-        own = None if fit is None else getattr(fit.model, "family", None)
-        name = own if own in papers else "weibull"
+        parts = () if fit is None or is_cox(fit) else fit.model._structure.parts
+        own = {_straight(part.family) for part in parts}
+        name = own.pop() if len(own) == 1 and own <= set(papers) else "weibull"
     check_choice("paper", name, papers)
     return find_family(str(name))
 

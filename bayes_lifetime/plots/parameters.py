@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from bayes_lifetime.arguments import Floats, check_choice, check_level
 from bayes_lifetime.errors import LifetimeError, ModelError, silenced
+from bayes_lifetime.fits.average import AveragedFit
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.classical import ClassicalFit
 from bayes_lifetime.fits.posterior import Posterior
+from bayes_lifetime.maths.links import IDENTITY, LOG, LOGIT, Link
 from bayes_lifetime.optimize.profile import profile_drop
 from bayes_lifetime.plots.canvas import GREY, Canvas, colour, dashes, percent
 from bayes_lifetime.plots.scene import labelled
@@ -59,7 +61,8 @@ def profile(
 def posterior(fits: Any, parameter: str | None = None, *, prior: bool = True, ax: Axes | None = None) -> Axes:
     """A parameter's posterior density, over the MLE's normal curve and the prior.
 
-    The normal curve of a positive parameter is on its log, as its Wald interval is.
+    The normal curve of a positive parameter is on its log, and of a fraction on its logit, as their Wald
+    intervals are.
 
     Args:
         fits: Such as `[mle, post]`; also one fit, or a dict from a label to a fit.
@@ -67,7 +70,7 @@ def posterior(fits: Any, parameter: str | None = None, *, prior: bool = True, ax
         prior: Draw the prior of the first posterior, unless it is flat. A weak one lies along the axis.
         ax: Where to draw; by default a new figure.
     """
-    named = labelled(fits)
+    named = labelled(fits, of_whole_life=False)
     shared = [
         name for name in _names(next(iter(named.values()))) if all(name in _names(f) for f in named.values())
     ]
@@ -76,8 +79,9 @@ def posterior(fits: Any, parameter: str | None = None, *, prior: bool = True, ax
     name = shared[-1] if parameter is None else parameter
     check_choice("parameter", name, dict.fromkeys(n for fit in named.values() for n in _names(fit)))
     named = {label: fit for label, fit in named.items() if name in _names(fit)}
-    is_positive = all(_is_positive(fit, name) for fit in named.values())
-    forward, back = (np.log, np.exp) if is_positive else (np.asarray, np.asarray)
+    links = {_link(fit, name) for fit in named.values()}
+    link = links.pop() if len(links) == 1 else IDENTITY
+    forward, back = link.of, link.inverse
 
     canvas, densities, ends = Canvas(ax), {}, []
     for i, (label, fit) in enumerate(named.items()):
@@ -93,9 +97,10 @@ def posterior(fits: Any, parameter: str | None = None, *, prior: bool = True, ax
             canvas.ax.axvline(estimate, **style)
             canvas.key(label, **style)
             continue
-        centre, spread = forward(estimate), se / estimate if is_positive else se
+        centre = forward(estimate)
+        spread = se / np.exp(link.log_slope(centre))
         densities[label] = _mixture(np.array([centre]), spread), style
-        ends += [centre - 3.2 * spread, centre + (min(3 * spread, 2.0) if is_positive else 3.2 * spread)]
+        ends += [centre - 3.2 * spread, centre + (min(3 * spread, 2.0) if link is LOG else 3.2 * spread)]
     if not ends:
         return canvas.finish(name, "Density")
     source = next(
@@ -104,10 +109,10 @@ def posterior(fits: Any, parameter: str | None = None, *, prior: bool = True, ax
     if prior and source is not None and (drawn := _prior_draws(source)) is not None:
         densities["Prior"] = _smoothed(_on_scale(drawn, name, forward)), {"color": GREY, "linestyle": ":"}
 
-    low, high = back([min(ends), max(ends)])
+    low, high = back(np.array([min(ends), max(ends)]))
     grid, top = np.linspace(low, high, 300), 0.0
     for label, (density, style) in densities.items():
-        heights = density(forward(grid)) / (grid if is_positive else 1)
+        heights = density(forward(grid)) / np.exp(link.log_slope(forward(grid)))
         canvas.line(grid, heights, label, **style)
         if style["linestyle"] == "-":
             canvas.band(grid, 0 * grid, heights, style["color"])
@@ -118,13 +123,16 @@ def posterior(fits: Any, parameter: str | None = None, *, prior: bool = True, ax
 
 
 def _names(fit: Any) -> tuple[str, ...]:
+    if isinstance(fit, AveragedFit):
+        raise fit._refusal("plots.posterior()")
     return fit._names if isinstance(fit, ClassicalFit) else fit._structure.names
 
 
-def _is_positive(fit: Any, name: str) -> bool:
-    return bool(
-        (fit._positive if isinstance(fit, ClassicalFit) else fit._structure.positive)[_names(fit).index(name)]
-    )
+def _link(fit: Any, name: str) -> Link:
+    i, is_classical = _names(fit).index(name), isinstance(fit, ClassicalFit)
+    if (fit._fractions if is_classical else fit._structure.fractions)[i]:
+        return LOGIT
+    return LOG if (fit._positive if is_classical else fit._structure.positive)[i] else IDENTITY
 
 
 def _last_free(fit: ClassicalFit) -> str:

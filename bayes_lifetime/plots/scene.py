@@ -1,20 +1,24 @@
 """Which fits are drawn, at which covariates, and which rows of the data belong beside each curve."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_lifetime.data.causes import cause_codes, causes_seen
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.errors import ModelError
+from bayes_lifetime.errors import ModelError, listing
 from bayes_lifetime.fits.base import Fit
-from bayes_lifetime.plots.canvas import INK, MOST_CURVES, Canvas, colour, dashes, percent
+from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.fits.fine_gray import FineGrayFit
+from bayes_lifetime.plots.canvas import GREY, INK, MOST_CURVES, Canvas, colour, dashes, percent
 from bayes_lifetime.printing import describe_values, method_name
+from bayes_lifetime.spelling import value_key
 
 
-def labelled(fits: Any) -> dict[str, Fit]:
+def labelled(fits: Any, of_whole_life: bool = True) -> dict[str, Fit]:
     """One fit, a list or a dict of them, by labels that say how they differ."""
     listed = list(
         fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, list | tuple) else [fits]
@@ -24,6 +28,9 @@ def labelled(fits: Any) -> dict[str, Fit]:
         raise ModelError(
             f"This plot takes a fit from mle() or sample(), or a list or dict of fits; got {got}."
         )
+    for fit in listed:
+        if of_whole_life and isinstance(fit, FineGrayFit):
+            fit._refuse("This plot")
     if isinstance(fits, Mapping):
         return {str(label): fit for label, fit in fits.items()}
     traits = [(family_title(fit), fit.model.formula, method_name(fit.method)) for fit in listed]
@@ -42,6 +49,35 @@ def is_cox(fit: Fit) -> bool:
     return not hasattr(fit.model, "family")
 
 
+def has_steps(fit: Fit) -> bool:
+    return isinstance(fit, CoxFit | FineGrayFit)
+
+
+def cause_name(cause: Any) -> str:
+    """A bare number in a legend would not say what it is."""
+    return f"cause {cause}" if isinstance(value_key(cause), int | float) else str(cause)
+
+
+def unknown_cause(fit: Fit) -> Any:
+    """The value in the data of failures whose cause was not found, if there are any."""
+    known = set(map(value_key, fit._causes))
+    return next((cause for cause in causes_seen(fit.model.data) if value_key(cause) not in known), None)
+
+
+def seen_by(fit: Fit) -> Lifetimes | None:
+    """Its data, with failures from causes that do not act as censorings; None if some causes are unknown."""
+    data: Lifetimes = fit.model.data
+    if fit._acting is None:
+        return data
+    if unknown_cause(fit) is not None:
+        return None
+    others = ~data.is_right_censored & ~np.isin(cause_codes(data, fit._causes), fit._acting)
+    # Of a unit that another cause took in an interval, only its start is sure.
+    return data._replace(upper=np.where(others, np.inf, data.upper))._take(
+        ~others | (data.lower > data.entry)
+    )
+
+
 def has_positive_times(fit: Fit) -> bool:
     return is_cox(fit) or fit.model._structure.positive_times
 
@@ -53,6 +89,10 @@ class Curve:
     fit: Fit
     at: dict[str, Any]
     style: dict[str, Any]
+    label: str
+
+    def coloured(self, color: str) -> "Curve":
+        return replace(self, style=self.style | {"color": color})
 
     def stratum(self) -> Lifetimes:
         """Of a Cox fit: the units on which this curve's baseline rests."""
@@ -66,11 +106,14 @@ class Scene:
     Attributes:
         conditions: The covariates, a row for each curve of a fit.
         data: Those of the first fit.
+        seen: The same as its acting causes see them, if that can be told.
     """
 
-    def __init__(self, fits: Any, at: Any) -> None:
-        self.fits = labelled(fits)
-        self.data: Lifetimes = next(iter(self.fits.values())).model.data
+    def __init__(self, fits: Any, at: Any, causes: Any = None, of_whole_life: bool = True) -> None:
+        self.fits = {label: fit._only(causes) for label, fit in labelled(fits, of_whole_life).items()}
+        self.first, self._is_asked = next(iter(self.fits.values())), at is not None
+        self.data: Lifetimes = self.first.model.data
+        self.seen = seen_by(self.first)
         richest = sorted(self.fits.values(), key=lambda fit: -len(fit._covariates.names))
         at = richest[0]._covariates.few_groups if at is None else at
         frame = pd.concat([fit._covariates.frame(at) for fit in richest], axis=1)
@@ -83,13 +126,15 @@ class Scene:
             )
         self._varying = [name for name in frame if frame[name].nunique(dropna=False) > 1]
 
-    @property
-    def title(self) -> str:
-        """The covariates that all curves share."""
+    def heading(self, given: float | None = None, start: str = "") -> str:
+        """What all the curves share."""
         shared = describe_values(
             {n: self.conditions[n].iloc[0] for n in self.conditions if n not in self._varying}
         )
-        return shared and f"At {shared}"
+        acting = listing(self.first._causes[k] for k in self.first._acting or ())
+        parts = [start, acting and f"if only {acting} acted", shared and f"at {shared}"]
+        text = "; ".join(filter(None, [*parts, "" if given is None else f"given survival to {given:.5g}"]))
+        return text[:1].upper() + text[1:]
 
     def label(self, row: int) -> str:
         return describe_values({name: self.conditions[name].iloc[row] for name in self._varying})
@@ -99,17 +144,19 @@ class Scene:
 
     def curves(self) -> Iterator[Curve]:
         """Colour tells the conditions apart if there are several, and otherwise the fits."""
-        for i, fit in enumerate(self.fits.values()):
+        for i, (name, fit) in enumerate(self.fits.items()):
             differs = bool(set(fit._covariates.names) & set(self._varying))
             for row in range(len(self.conditions) if differs else 1):
                 color = colour(row) if differs else INK if self._varying else colour(i)
-                yield Curve(fit, self.at(fit, row), {"color": color, "linestyle": dashes(i)})
+                label = ", ".join([name] * (len(self.fits) > 1 or not differs) + [self.label(row)] * differs)
+                yield Curve(fit, self.at(fit, row), {"color": color, "linestyle": dashes(i)}, label)
 
-    def add_keys(self, canvas: Canvas, level: float | None) -> None:
+    def add_keys(self, canvas: Canvas, level: float | None, color: str | None = None) -> None:
+        """`color` is that of every fit, where colours mean something else."""
         for row in range(len(self.conditions) if self._varying else 0):
             canvas.key(self.label(row), color=colour(row), linewidth=4, solid_capstyle="butt")
         for i, label in enumerate(self.fits):
-            canvas.key(label, color=INK if self._varying else colour(i), linestyle=dashes(i))
+            canvas.key(label, color=color or (INK if self._varying else colour(i)), linestyle=dashes(i))
         if level is not None:
             canvas.band_key(f"{percent(level)} interval")
 
@@ -118,9 +165,19 @@ class Scene:
         found = []
         for row in range(len(self.conditions)):
             values = {name: self.conditions[name].iloc[row] for name in self.conditions}
-            if (rows := rows_like(self.data, values)).any():
-                found.append((row, colour(row) if self._varying else INK, self.data._take(rows)))
+            if self.seen is not None and (rows := rows_like(self.seen, values)).any():
+                found.append((row, colour(row) if self._varying else INK, self.seen._take(rows)))
         return found
+
+    def beside(self) -> tuple[list[tuple[str, str, Lifetimes]], bool]:
+        """The units to show beside the curves, with labels and colours; and whether they are all in one."""
+        parts = [(self.label(row), color, part) for row, color, part in self.observed()]
+        if self.seen is None:
+            return [], False
+        is_typical = not self._is_asked and len(self.conditions) == 1
+        if parts and not (is_typical and len(parts[0][2]) < len(self.seen)):
+            return parts, False
+        return [] if self._is_asked else [("", GREY, self.seen)], True
 
 
 def rows_like(data: Lifetimes, values: Mapping[str, Any]) -> np.ndarray:

@@ -56,7 +56,7 @@ def turnbull(data: Lifetimes, by: Columns = None, *, level: float = 0.95, ax: Ax
 
 def ttt(data: Lifetimes, by: Columns = None, *, ax: Axes | None = None) -> Axes:
     """The scaled total time on test. It bows above the diagonal if the hazard rises with age."""
-    tables = {label: total_time.ttt(part) for label, part in _split(data, by).items()}
+    tables = {label: total_time.ttt(part) for label, part in split_by(data, by).items()}
     canvas = Canvas(ax)
     for i, (label, table) in enumerate(tables.items()):
         x, y = (thinned(np.append(0.0, table[name]), MOST_STEPS) for name in ("fraction", "ttt"))
@@ -67,7 +67,7 @@ def ttt(data: Lifetimes, by: Columns = None, *, ax: Axes | None = None) -> Axes:
     return canvas.finish("Fraction of the failures", "Scaled total time on test")
 
 
-def _split(data: Lifetimes, by: Columns) -> dict[str, Lifetimes]:
+def split_by(data: Lifetimes, by: Columns) -> dict[str, Lifetimes]:
     names = column_names(check_lifetimes(data), by)
     data = complete_rows(data._with_labels(names), names)
     groups = Groups.of(data, names)
@@ -90,7 +90,7 @@ def _by_group(
 ) -> Axes:
     if isinstance(data, NonparametricEstimate):
         data, by = data.data, by or list(data._groups.levels.columns)
-    parts = _split(data, by)
+    parts = split_by(data, by)
     estimates = [estimator(part) for part in parts.values()]
     canvas, start = Canvas(ax), first_age(data)
     for i, (label, estimate) in enumerate(zip(parts, estimates)):

@@ -8,7 +8,9 @@ import numpy as np
 
 from bayes_lifetime.data.events import failures
 from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.distributions.recipes import Recipe
 from bayes_lifetime.errors import DataError
+from bayes_lifetime.fits.average import AveragedFit
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.posterior import Posterior
 from bayes_lifetime.posterior.priors import Between, Prior
@@ -24,10 +26,20 @@ def python_call(fits: Sequence[Fit]) -> str:
     ]
     stated = None
     for fit in fits:
+        if isinstance(fit, AveragedFit):
+            lines += _averaging(fit)
+            continue
         if (statement := _model(fit.model)) != stated:
             lines.append(stated := statement)
         lines.append(_fitting(fit))
     return "\n".join(lines)
+
+
+def _averaging(average: AveragedFit) -> list[str]:
+    lines = ["fits = {}"]
+    for name, fit in average.fits.items():
+        lines += [_model(fit.model), _fitting(fit), f"fits[{_literal(name)}] = posterior"]
+    return [*lines, f"average = bl.average(fits, {_literal(average.weights.to_dict())})"]
 
 
 def _data_keywords(data: Lifetimes) -> dict[str, Any]:
@@ -81,6 +93,8 @@ def _arguments(first: list[str], keywords: Mapping[str, Any]) -> str:
 def _literal(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{name!r}: {_literal(item)}" for name, item in value.items()) + "}"
+    if isinstance(value, Recipe):
+        return value._call("bl.")
     if isinstance(value, Prior):
         return f"bl.Prior({_arguments([repr(value.distribution)], value._parameters)})"
     if isinstance(value, Between):

@@ -7,7 +7,6 @@ import pandas as pd
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.posterior import Posterior
-from bayes_lifetime.predictors.design import INTERCEPT
 from bayes_lifetime.reporting.page import Figure
 
 _MOST_CONDITIONS, _MOST_COVARIATES, _MOST_PARAMETERS = 6, 2, 4
@@ -37,10 +36,11 @@ def fit_figures(fits: Sequence[Fit], at: pd.DataFrame | None, level: float) -> l
     if not hasattr(main.model, "family"):
         return figures
     if main.model.data.n_failures:
+        on_paper = [main] if main._causes else fits  # each fit brings a line for each cause
         figures.append(
             Figure(
                 "Probability paper. The points follow the line if the family is right.",
-                lambda plots, ax: plots.probability(fits, level=level, ax=ax),
+                lambda plots, ax: plots.probability(on_paper, level=level, ax=ax),
             )
         )
     if at is not None:
@@ -58,7 +58,7 @@ def _life_stress(fit: Fit, name: str, at: pd.DataFrame, level: float) -> Figure:
 
 def check_figures(fits: Sequence[Fit], seed: int, level: float) -> list[Figure]:
     main = fits[-1]
-    if not main.model.data.n_failures or main.method == "prior":
+    if not main.model.data.n_failures or main.method in ("prior", "average"):
         return []
     figures = [
         Figure(
@@ -90,10 +90,11 @@ def parameter_figures(fits: Sequence[Fit]) -> list[Figure]:
     if not isinstance(main, Posterior):
         return []
     structure = main._structure
-    own = [] if structure.intercepts else list(structure.scalars)
-    names = [structure.names[i] for i in (*own, *structure.eta.positions)]
-    if len(names) > 2 and INTERCEPT in names:
-        names.remove(INTERCEPT)
+    own = [] if structure.intercepts else sorted(structure.scalars, key=lambda i: not structure.fractions[i])
+    positions = [*own, *structure.coefficient_positions]
+    if len(positions) < 2:
+        positions = [*own, *structure.eta.positions]
+    names = [structure.names[i] for i in positions]
     return [_density(fits, name) for name in names[:_MOST_PARAMETERS]]
 
 

@@ -8,6 +8,8 @@ import pandas as pd
 
 from bayes_lifetime.checks.hazard_trend import hazard_trend
 from bayes_lifetime.data.lifetimes import Lifetimes, ages_seen
+from bayes_lifetime.distributions.recipes import Recipe
+from bayes_lifetime.errors import listing
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Fit
 from bayes_lifetime.fits.predictions import DistributionFit
 from bayes_lifetime.printing import describe_values, life_name
@@ -38,6 +40,26 @@ def lives(table: pd.DataFrame, time_label: str, level: float) -> list[str]:
             answer = f"is {rounded(estimate)} ({time_label}; {interval})"
         start = f"At {unit}, the" if unit else "The"
         sentences.append(f"{start} {name}, by which {share} of the units fail, {answer}.")
+    return sentences
+
+
+def fractions(fit: Fit, at: Any, level: float) -> list[str]:
+    """A sentence for each cured fraction and each part's share, for the first row of `at`."""
+    if not isinstance(getattr(fit.model, "family", None), Recipe):
+        return []
+    table, sentences = fit.parameters(fit._covariates.frame(at).head(1).to_dict("list"), level=level), []
+    for name, *values in table[["parameter", "estimate", "lower", "upper"]].itertuples(index=False):
+        (label, _, kind), (share, lower, upper) = name.rpartition("."), values
+        if kind == "cured":  # near 1, the digits that matter are those of the rest
+            share, lower, upper = 1 - share, 1 - upper, 1 - lower
+        interval = f"{100 * level:g}% interval {100 * lower:.3g}% to {100 * upper:.3g}%"
+        amount = f"{100 * share:.3g}% of the units ({interval})"
+        if kind == "cured":
+            sentences.append(
+                f"Under this model, only {amount} can fail{label and f' by {label}'}; the rest never do."
+            )
+        elif kind == "share":
+            sentences.append(f"The part {listing([label])} holds {amount}.")
     return sentences
 
 

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -17,20 +18,23 @@ from bayes_lifetime.checks.proportional_hazards import ph_test
 from bayes_lifetime.checks.same_rows import same_rows
 from bayes_lifetime.checks.side_by_side import side_by_side
 from bayes_lifetime.errors import LifetimeError, ModelError, silenced
+from bayes_lifetime.fits.average import AveragedFit
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Fit
 from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.fits.fine_gray import FineGrayFit
 from bayes_lifetime.fits.posterior import Posterior
 from bayes_lifetime.printing import Block, life_name, method_name
 from bayes_lifetime.reporting import findings
 from bayes_lifetime.reporting.call import python_call
+from bayes_lifetime.reporting.causes import causes_section, rankings
 from bayes_lifetime.reporting.figures import check_figures, fit_figures, parameter_figures
 from bayes_lifetime.reporting.page import Section, reproduction, warnings_section, write_page
 from bayes_lifetime.reporting.tables import data_summary, fit_blocks, next_to_each_other
 from bayes_lifetime.writing import as_path
 
 USUAL_FRACTIONS = (0.1, 0.5)
-_ORDER = ("prior", "mle", "map", "importance", "pymc", "nuts")
-_MOST_PARAMETERS = 60
+_ORDER = ("prior", "mle", "map", "importance", "pymc", "nuts", "average")
+_MOST_PARAMETERS, _MOST_RANKED = 60, 6
 
 
 def report(
@@ -70,9 +74,13 @@ def _ordered(fits: Any) -> list[Fit]:
     )
     if not listed or not all(isinstance(fit, Fit) for fit in listed):
         raise ModelError("report takes a fit from mle() or sample(), or a list of fits.")
+    for fit in listed:
+        if isinstance(fit, FineGrayFit):
+            fit._refuse("report()")
     first = listed[0].model
     if len({method_name(fit.method) for fit in listed}) < len(listed) or not all(
         fit.model._title == first._title
+        and getattr(fit.model, "family", None) == getattr(first, "family", None)
         and set(fit._covariates.names) - {fit.model.group} == set(listed[0]._covariates.names) - {first.group}
         and same_rows(fit.model.data, first.data)
         for fit in listed
@@ -102,13 +110,21 @@ class FitReport:
     ) -> Path:
         """The command line adds its own answers, its warnings and its call."""
         model = self._main.model
+        details = [
+            line for line in model._description() if not line.startswith(("Family", "Formula", "Data"))
+        ]
         with silenced():  # the page shows every warning
             said = list(dict.fromkeys([*(text for fit in self.fits for text in fit.warnings), *warnings]))
             seed = [f"The seed of the checks is {self._seed}."]
             sections = [
                 self._answer(said),
                 *extra,
-                Section("Data", [Block(lines=data_summary(model.data))]),
+                *(
+                    []
+                    if self._ranking is None
+                    else [causes_section(self._main, self._ranking, self._at, self.level)]
+                ),
+                Section("Data", [Block(lines=[*data_summary(model.data), *details])]),
                 self._estimates(),
                 Section("Plots", figures=fit_figures(self.fits, self._at, self.level)),
                 self._checks(),
@@ -116,7 +132,7 @@ class FitReport:
                 warnings_section(said),
                 reproduction(call or python_call(self.fits), seed),
             ]
-        subtitle = model._description()[0]
+        subtitle = ". ".join(line for line in model._description() if line.startswith(("Family", "Formula")))
         heading = f"{model._title} of {model.data.time_label}"
         return write_page(path, title or heading, f"{heading}. {subtitle}" if title else subtitle, sections)
 
@@ -135,6 +151,13 @@ class FitReport:
         return frame if frame.size else None
 
     @cached_property
+    def _ranking(self) -> pd.DataFrame | None:
+        if len(self._main._causes) < 2:
+            return None
+        at = None if self._at is None else self._at.head(_MOST_RANKED)
+        return rankings(self._main, float(as_fractions(self.p)[0]), at, self.level)
+
+    @cached_property
     def _check(self) -> Any:
         main = self._main
         if not isinstance(main, Posterior) or main.method == "prior":
@@ -151,10 +174,13 @@ class FitReport:
         main, label = self._main, self._main.model.data.time_label
         tables = {fit.method: fit.quantile(fractions, self._at, level=self.level) for fit in self.fits}
         words = findings.lives(tables[main.method].head(len(fractions)), label, self.level)
+        words = [*findings.fractions(main, self._at, self.level), *words]
+        words += [] if self._ranking is None else self._ranking.attrs["notes"][:1]
         blocks = [Block(lines=[*words, findings.hazard(main, self._at, self.level), *self._verdicts()])]
         notes = list(dict.fromkeys(note for table in tables.values() for note in table.attrs["notes"]))
         notes += findings.reach(tables[main.method], main.model.data)
-        if len(self.fits) > 1 or len(tables[main.method]) > len(fractions):
+        is_never = all(np.isinf(table["lower"]).all() for table in tables.values())
+        if not is_never and (len(self.fits) > 1 or len(tables[main.method]) > len(fractions)):
             asked = [name for name in tables[main.method] if all(name in table for table in tables.values())]
             table = next_to_each_other({method: each[asked] for method, each in tables.items()}, self.level)
             table["p"] = [life_name(float(p)) for p in tables[main.method]["p"]]
@@ -172,7 +198,9 @@ class FitReport:
         return Section("The answer", [*blocks, Block(lines=notes)], cautions=cautions)
 
     def _verdicts(self) -> list[str]:
-        if self._check is None:
+        if isinstance(self._main, AveragedFit):
+            lines = ["An average has no predictive checks. Check each of its models on its own."]
+        elif self._check is None:
             lines = ["The model has not had its predictive checks, which need a posterior."]
         elif isinstance(self._check, str):
             lines = [f"The model could not be checked: {self._check}", findings.sampling(self._main)]

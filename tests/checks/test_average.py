@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayes_lifetime as bl
 from tests.checks.cases import censored_frame, data_of
-from tests.support import bundled, quietly
+from tests.support import bundled, quietly, shocks
 
 QUICK = {"seed": 1, "draws": 250, "method": "importance"}
 
@@ -117,3 +117,15 @@ def test_bad_arguments(fits):
     ):
         with pytest.raises(bl.ModelError, match=message):
             bl.average(*arguments)
+
+
+def test_causes_are_matched_by_name_in_any_order():
+    families = {"a": {"m1": "weibull", "m2": "weibull"}, "b": {"m2": "lognormal", "m1": "weibull"}}
+    fits = {name: bl.Model(shocks(), bl.Competing(own)).sample(**QUICK) for name, own in families.items()}
+    average, second = bl.average(fits, {"a": 0, "b": 1}), fits["b"]
+    assert_allclose(average.incidence(2e4).estimate, second.incidence(2e4).estimate[::-1])
+    assert_allclose(average.cdf(2e4, causes="m2").upper, second.cdf(2e4, causes="m2").upper)
+    pd.testing.assert_frame_equal(bl.rank_causes(average), bl.rank_causes(second))
+    plain = bl.average({"a": fits["a"], "plain": bl.Model(shocks()).sample(**QUICK)}, "equal")
+    with pytest.raises(bl.ModelError, match="needs causes"):
+        plain.incidence(2e4)

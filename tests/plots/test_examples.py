@@ -14,6 +14,7 @@ PRINTS = {
     "cox": ["0.765048", "3.233086", "-0.0887534", "-0.091549"],
     "nonparametric": ["statistic = 4.847", "15.648", "15.233", "16.793"],
     "simulated_pots": ["bootstrap", "threshold"],
+    "shock_absorber": ["3.38395", "Designing out 'm1' gains most"],
     "warranty": ["Replace at age"],
     "extend_pymc": ["With the supplier's count"],
     "measurement_error": ["Allowing for the gauge"],

@@ -26,7 +26,12 @@ def calls():
     fits = {"_first": model.mle(), "$^$": model.sample(150, seed=1, method="importance")}
     mle = fits["_first"]
     of_fits = ("survival", "cdf", "density", "hazard", "cumulative_hazard", "probability", "life_stress")
+    modes = frame.assign(failed=np.where(frame["failed"], np.tile(LEVELS, 21), "running"))
+    by_mode = bl.Lifetimes(modes, time=TIME, event="failed", failed=LEVELS)
+    competing = bl.Model(by_mode, bl.Competing(dict.fromkeys(LEVELS, "weibull")), f"`{BATCH}`").mle()
     return {
+        "incidence": (competing,),
+        "rank_causes": (bl.rank_causes(competing),),
         **dict.fromkeys(("kaplan_meier", "nelson_aalen", "turnbull", "ttt"), (data, BATCH)),
         **dict.fromkeys(of_fits, (fits,)),
         "residual_probability": (mle,),

@@ -160,3 +160,36 @@ def test_in_a_browser_it_fits_a_desktop_and_a_phone_and_fetches_nothing(awkward,
         assert each["title"] == f"Weibull regression of {TIME}"
         assert (each["overflow"], each["fetched"]) == (0, 0)
         assert len(each["images"]) >= 8 and all(each["images"])
+
+
+def test_causes_get_a_section_that_keeps_two_chances_apart(tmp_path):
+    names = {"m1": LEVELS[0], "m2": LEVELS[1]}
+    frame = bl.datasets.load("shock_absorber").fillna("running").replace(names)
+    data = bl.Lifetimes(frame, time="km", event="mode", failed=LEVELS)
+    fit = bl.Model(data, bl.Competing(dict.fromkeys(LEVELS, "weibull"))).mle()
+    path = bl.report(fit, tmp_path / "page.html")
+    assert "<script" not in path.read_text("utf-8") and "Not drawn" not in text_of(path)
+    answer, rest = text_of(path).split("Causes of failure")
+    real, alone = rest.split("If only this cause acted")
+    assert f"Designing out {LEVELS[0]!r} gains most" in answer
+    assert f"{fit.incidence(28100).estimate[1]:.4f}" in real
+    assert f"{fit.cdf(28100, causes=LEVELS[1]).estimate[0]:.4f}" in alone and "are independent" in alone
+    again = {"table": frame}
+    exec(python_call([fit]), again)
+    assert again["mle"].log_likelihood == fit.log_likelihood
+
+
+def test_the_answer_gives_the_fraction_that_can_fail(tmp_path):
+    data = bl.Lifetimes(bl.datasets.load("ic_lfp"), time="hours", event="failed", count="count")
+    text = text_of(bl.report(bl.Model(data, bl.Cure("weibull")).mle(), tmp_path / "page.html"))
+    assert "only 0.674% of the units" in text and "is never reached" in text and "Not drawn" not in text
+
+
+def test_the_call_makes_an_average_again():
+    data = bundled("ball_bearings")
+    fits = {
+        name: bl.Model(data, name).sample(150, seed=1, method="importance") for name in ("weibull", "sev")
+    }
+    average, again = bl.average(fits, {"weibull": 3, "sev": 1}), {"table": data.frame}
+    exec(python_call([average]), again)
+    pd.testing.assert_frame_equal(again["average"].quantile(0.1), average.quantile(0.1))

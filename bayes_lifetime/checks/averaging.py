@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats, check_choice
 from bayes_lifetime.checks.comparison import is_close, stacking_weights
-from bayes_lifetime.checks.same_rows import require_same_rows
+from bayes_lifetime.checks.same_rows import require_same_causes, require_same_rows
 from bayes_lifetime.checks.scores import loo_and_waic, total_and_error
 from bayes_lifetime.errors import FitWarning, ModelError, listing, warn
 from bayes_lifetime.fits.average import TOO_LIGHT, AveragedFit
@@ -69,6 +69,7 @@ def _stated(weights: Any, names: list[Any]) -> Floats:
 
 def _by_stacking(fits: Mapping[Any, Posterior]) -> tuple[Floats, list[str], list[str]]:
     """The weights, what casts doubt on them, and what else is to be said."""
+    require_same_causes({repr(name): fit.model for name, fit in fits.items()})
     scores = {name: loo_and_waic(fit, False, None)[0] for name, fit in fits.items()}
     elpd = np.array([score.table["elpd"] for score in scores.values()])
     count = next(iter(scores.values())).table["count"].to_numpy(dtype=float)

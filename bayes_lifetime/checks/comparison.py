@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats, check_choice, check_seed, check_whole
 from bayes_lifetime.checks.noted_table import NotedTable, noted
-from bayes_lifetime.checks.same_rows import require_same_rows
+from bayes_lifetime.checks.same_rows import require_same_causes, require_same_rows
 from bayes_lifetime.checks.scores import LEAST_DRAWS, Loo, loo_and_waic, total_and_error
 from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
 from bayes_lifetime.distributions.family import find_family
@@ -195,8 +195,9 @@ def _entries(models: Mapping[Any, Any]) -> dict[Any, _Entry]:
             raise ModelError(f"compare takes a Model, a Cox or a fit of one, but {name!r} is {got}.")
         else:
             entries[name] = _Entry(given.model, given) if isinstance(given, Fit) else _Entry(given, None)
-    rows = {repr(name): entry.model.data for name, entry in entries.items() if entry.model is not None}
-    require_same_rows(rows, same_units=True)
+    stated = {repr(name): entry.model for name, entry in entries.items() if entry.model is not None}
+    require_same_rows({name: model.data for name, model in stated.items()}, same_units=True)
+    require_same_causes(stated)
     return entries
 
 

@@ -129,3 +129,6 @@ def test_causes_are_matched_by_name_in_any_order():
     plain = bl.average({"a": fits["a"], "plain": bl.Model(shocks()).sample(**QUICK)}, "equal")
     with pytest.raises(bl.ModelError, match="needs causes"):
         plain.incidence(2e4)
+    for score in (bl.average, bl.compare):  # a likelihood with causes also scores which one struck
+        with pytest.raises(bl.ModelError, match="cause"):
+            score(plain.fits)

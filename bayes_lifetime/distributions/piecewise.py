@@ -122,7 +122,7 @@ class Piecewise(Family):
 
     def log_cumulative_hazard(self, t: Any) -> Any:
         piece = piece_of(t, self.starts)
-        within = self._by_watch(Watch.time, t, t) - self.opens[self.strata, piece]
+        within = self.watched(t) - self.opens[self.strata, piece]
         clock = self._pick(self.totals, piece) + self._pick(self.rates, piece) * within
         return np.where(clock > 0, OnBaselineClock(self.eta).log_cumulative_hazard(clock), ops.NEVER)
 
@@ -132,20 +132,41 @@ class Piecewise(Family):
         for k in range(1, len(self.starts)):
             piece += clock > self.totals[:, self.strata, k]
         within = (clock - self._pick(self.totals, piece)) / self._pick(self.rates, piece)
-        return self._by_watch(Watch.age, time := self.opens[self.strata, piece] + within, time)
+        return self.age_in(piece, within)
 
     def mean(self, given: Floats) -> Floats:
-        age = np.maximum(given, 0)
-        total = age + np.zeros_like(self.eta)
+        return mean_by_pieces(self, self.edges, given)
+
+    def watched(self, age: Any) -> Floats:
+        return self._by_watch(Watch.time, age, age)
+
+    def age_in(self, piece: Any, within: Floats) -> Floats:
+        """After this much watched time in a piece."""
+        return self._by_watch(Watch.age, time := self.opens[self.strata, piece] + within, time)
+
+    def hazard_in(self, piece: Any) -> Floats:
+        return np.exp(self.eta + self._pick(self.log_rates, piece))
+
+    def total_before(self, piece: Any) -> Floats:
+        return np.exp(self.eta) * self._pick(self.totals, piece)
+
+    @property
+    def edges(self) -> list[float]:
+        """The ages between which the hazard is constant."""
         edges = [edge for watch in self.watches.values() for edge in (watch.starts, watch.ends)]
-        edges = np.unique(np.concatenate([self.starts, [np.inf], *edges])).tolist()
-        for start, end in pairwise(edges):
-            entered = np.maximum(age, start)
-            rate = np.exp(self.log_hazard(np.minimum((start + end) / 2, 1e300)))
-            length = np.maximum(end - entered, 0)
-            lived = np.where(rate > 0, -np.expm1(-rate * length) / rate, length)
-            total = total + np.exp(-self.accumulated(age, entered)) * lived
-        return total
+        return np.unique(np.concatenate([self.starts, [np.inf], *edges])).tolist()
 
     def _everyday(self) -> dict[str, Any]:
         return {"relative_hazard": np.exp(self._own_eta)}
+
+
+def mean_by_pieces(law: Family, edges: list[float], given: Floats) -> Floats:
+    """Of a law whose hazard is constant between these ages."""
+    total = age = np.maximum(given, 0)
+    for start, end in pairwise(edges):
+        entered = np.maximum(age, start)
+        rate = np.exp(law.log_hazard(np.minimum((start + end) / 2, 1e300)))
+        length = np.maximum(end - entered, 0)
+        lived = np.where(rate > 0, -np.expm1(-rate * length) / rate, length)
+        total = total + np.exp(-law.accumulated(age, entered)) * lived
+    return total

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.distributions.family import Family, Part
 from bayes_lifetime.distributions.parameter import Parameter
 from bayes_lifetime.distributions.piecewise import (
     OnBaselineClock,
@@ -24,23 +25,24 @@ from bayes_lifetime.likelihood.pieces import Piece
 from bayes_lifetime.likelihood.structure import GROUP_SD, Average, Pooled, Structure
 from bayes_lifetime.likelihood.total import Likelihood, make_terms
 from bayes_lifetime.maths import ops
-from bayes_lifetime.maths.terms import Derivatives, Linear, Lookup
+from bayes_lifetime.maths.terms import Derivatives, Linear, Lookup, Term
 from bayes_lifetime.predictors.basis import Basis, whiten
 from bayes_lifetime.predictors.covariates import Covariates
 from bayes_lifetime.predictors.design import Design
 from bayes_lifetime.predictors.predictor import ETA, Predictor, Rows
 
 SMOOTHING_SD = "smoothing_sd"
+_LOG_HAZARD = "log_hazard"
 _MOST_DEFAULT_PIECES = 30
 _MOST_HAZARDS = 2000
-_FEW_FAILURES = 5
+FEW_FAILURES = 5
 
 
 @dataclass(frozen=True)
 class Baseline:
     """Appends each piece's rate, then the cumulative hazard at its start, to the parameters."""
 
-    positions: np.ndarray  # of the log rates: strata by pieces
+    positions: np.ndarray  # of the log rates: baselines by pieces
     widths: Floats
 
     def value(self, x: Any) -> Any:
@@ -60,9 +62,13 @@ class Baseline:
 
 
 class PiecewiseRegression(Structure):
-    """The reported log hazards are at covariates zero; the whitened ones are at the covariates' means."""
+    """The reported log hazards are at covariates zero; the whitened ones are at the covariates' means.
 
-    family = OnBaselineClock
+    Attributes:
+        hazard_positions: Parts by strata by pieces. There is one part, or one for each competing cause.
+    """
+
+    family: type[Family] = OnBaselineClock
 
     def __init__(
         self,
@@ -72,17 +78,16 @@ class PiecewiseRegression(Structure):
         strata: Sequence[str],
         cuts: Floats | None,
         group: str | None,
+        cause: np.ndarray | None = None,
     ) -> None:
-        super().__init__(data, design, group)
+        super().__init__(data, design, group, cause)
         self.covariates, self.strata = covariates, list(strata)
         self.strata_levels = (
             pd.MultiIndex.from_frame(data._table.frame[self.strata]).unique().sort_values()
             if strata
             else None
         )
-        self._merge(
-            Rows(design.matrix[:, 1:], groups=self._read_groups(), strata=self._strata_at(data._table.frame))
-        )
+        self._merge(self._rows(design.matrix[:, 1:], self._read_groups(), self._strata_at(data._table.frame)))
         bounds = self.merged_bounds
         # An upper bound by which the unit was certain to have failed says only that it was still running.
         self._failed = self.pilot.failures > 1e-6 * bounds.count
@@ -95,8 +100,8 @@ class PiecewiseRegression(Structure):
         bounds = self.merged_bounds.take(self._failed)
         if not len(bounds.count):
             return np.empty(0)
-        n_strata = 1 if self.strata_levels is None else len(self.strata_levels)
-        n_pieces = int(min(np.ceil(1.5 * np.sqrt(bounds.count.sum() / n_strata)), _MOST_DEFAULT_PIECES))
+        n_baselines = len(self.parts) * (1 if self.strata_levels is None else len(self.strata_levels))
+        n_pieces = int(min(np.ceil(1.5 * np.sqrt(bounds.count.sum() / n_baselines)), _MOST_DEFAULT_PIECES))
         fractions = np.arange(1, n_pieces) / n_pieces
         cuts = np.unique(np.quantile(bounds.upper, fractions, weights=bounds.count, method="inverted_cdf"))
         cuts = cuts[cuts < bounds.upper.max()]
@@ -116,7 +121,7 @@ class PiecewiseRegression(Structure):
                 watches[stratum] = watch
         return watches
 
-    def _average(self, stratum: int) -> Average:
+    def _average(self, part: Part, stratum: int) -> Average:
         """Of a stratum's log hazards, weighted by each piece's failures, and half a one shared out."""
         own, starts = self.merged_rows.strata == stratum, self.piece_starts
         bounds, n = self.merged_bounds.take(own), len(self.piece_starts)
@@ -128,7 +133,8 @@ class PiecewiseRegression(Structure):
         )
         if not (seen := at_risk > 0).any():
             return Average(np.full(n, 1 / n), self.pilot.scale.log_hazard)
-        failures = np.bincount(piece_of(bounds.upper, starts), self.pilot.failures[own], n)
+        is_its = bounds.of_cause(part.cause).failed
+        failures = np.bincount(piece_of(bounds.upper, starts), self.pilot.failures[own] * is_its, n)
         failures = seen * failures + 0.5 * at_risk / at_risk.sum()
         weights = failures / failures.sum()
         return Average(weights, float(weights[seen] @ np.log(failures[seen] / at_risk[seen])))
@@ -139,36 +145,53 @@ class PiecewiseRegression(Structure):
             if self.strata_levels is None
             else [", ".join(map(str, (*s, ""))) for s in self.strata_levels]
         )
-        n_pieces, p = len(self.piece_starts), len(self.design.names) - 1
-        if len(labels) * n_pieces > _MOST_HAZARDS:
+        shape = len(self.parts), len(labels), len(self.piece_starts)
+        if np.prod(shape) > _MOST_HAZARDS:
             raise ModelError(
-                f"{len(labels):,} strata by {n_pieces:,} pieces is more than the limit of {_MOST_HAZARDS:,} "
-                "baseline hazards. Give fewer cuts=, or use group= in place of many strata."
+                f"{shape[0] * shape[1]:,} baselines by {shape[2]:,} pieces is more than the limit of "
+                f"{_MOST_HAZARDS:,} baseline hazards. Give fewer cuts=, or use group= for many strata."
             )
-        design = np.column_stack([np.ones(len(self.merged_rows)), self.merged_rows.design])
+        design = np.column_stack(
+            [np.ones(len(self.merged_rows)), self.merged_rows.designs[self.parts[0].eta]]
+        )
         full = whiten(design, self.merged_bounds.count, self.design.names)
         basis = Basis(full.matrix[:, 1:], full.to_coefficients[1:, 1:], full.from_coefficients[1:, 1:], False)
         self._full_basis = full
-        self.predictors = {ETA.name: Predictor(ETA, np.arange(p), basis)}
-        names = [
+        terms = [
             free_label(name, {SMOOTHING_SD, GROUP_SD}, self.design.names) for name in self.design.names[1:]
         ]
-        self.hazard_positions = p + np.arange(len(labels) * n_pieces).reshape(len(labels), n_pieces)
-        names += [f"log_hazard[{label}{piece}]" for label in labels for piece in range(n_pieces)]
-        for stratum, first in enumerate(self.hazard_positions[:, 0].tolist()):
-            self.scalars[first] = Parameter(names[first], positive=False)
-            self.intercepts[first] = self._average(stratum)
-        if n_pieces > 1:
-            later, factor = self.hazard_positions[:, 1:].ravel(), 1 / np.sqrt(n_pieces - 1)
-            self.pooled.append(Pooled("log_hazard", later, len(names), factor, is_walk=True))
-            self.scalars[len(names)] = Parameter(SMOOTHING_SD, sd=1.0)
-            names.append(SMOOTHING_SD)
+        self.predictors = {
+            part.eta: Predictor(ETA._within(part.prefix), k * len(terms) + np.arange(len(terms)), basis)
+            for k, part in enumerate(self.parts)
+        }
+        names = [part.prefix + term for part in self.parts for term in terms]
+        self.hazard_positions = len(names) + np.arange(np.prod(shape)).reshape(shape)
+        names += [
+            f"{part.prefix}{_LOG_HAZARD}[{label}{piece}]"
+            for part, label, piece in product(self.parts, labels, range(shape[2]))
+        ]
+        for part, positions in zip(self.parts, self.hazard_positions):
+            self._add_walks(part, positions, names)
         self._add_groups(names)
         self.names = tuple(names)
 
+    def _add_walks(self, part: Part, positions: np.ndarray, names: list[str]) -> None:
+        """A level for each stratum, and steps with one SD for all."""
+        name = part.prefix + _LOG_HAZARD
+        for stratum, first in enumerate(positions[:, 0].tolist()):
+            self.scalars[first] = Parameter(name, positive=False)
+            self.intercepts[first] = self._average(part, stratum)
+        if n_steps := positions.shape[1] - 1:
+            self.pooled.append(
+                Pooled(name, positions[:, 1:].ravel(), len(names), 1 / np.sqrt(n_steps), is_walk=True)
+            )
+            self.scalars[len(names)] = Parameter(part.prefix + SMOOTHING_SD, sd=1.0)
+            names.append(part.prefix + SMOOTHING_SD)
+
     def _map(self, direction: str) -> Floats:
         matrix, intercept = super()._map(direction), getattr(self._full_basis, direction)[0, 1:]
-        matrix[self.hazard_positions.ravel(), : len(intercept)] = intercept
+        for eta, positions in zip(self.predictors.values(), self.hazard_positions):
+            matrix[np.ix_(positions.ravel(), eta.positions)] = intercept
         return matrix
 
     def _strata_at(self, frame: pd.DataFrame) -> np.ndarray:
@@ -185,33 +208,46 @@ class PiecewiseRegression(Structure):
             )
         return codes
 
-    def rows_at(self, frame: pd.DataFrame) -> Rows:
-        return Rows(
-            self.design.evaluate(frame)[:, 1:], groups=self._groups_at(frame), strata=self._strata_at(frame)
-        )
+    def _rows(self, design: Floats, groups: np.ndarray | None, strata: np.ndarray) -> Rows:
+        designs = {part.eta: design for part in self.parts}
+        return Rows(designs.pop(ETA.name, design[:, :0]), designs, groups=groups, strata=strata)
 
-    def distribution(self, values: Floats, rows: Rows) -> Piecewise:
+    def rows_at(self, frame: pd.DataFrame) -> Rows:
+        return self._rows(self.design.evaluate(frame)[:, 1:], self._groups_at(frame), self._strata_at(frame))
+
+    def distribution(self, values: Floats, rows: Rows) -> Family:
+        return self._laws(values, rows)[0]
+
+    def _laws(self, values: Floats, rows: Rows) -> list[Piecewise]:
         assert rows.strata is not None
-        eta, log_rates = self.linear(values, rows)[ETA.name], values[:, self.hazard_positions]
-        return Piecewise(eta, log_rates, self.piece_starts, rows.strata, self._watches)
+        return [
+            Piecewise(eta, values[:, positions], self.piece_starts, rows.strata, self._watches)
+            for eta, positions in zip(self.linear(values, rows).values(), self.hazard_positions)
+        ]
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        starts, n_hazards = self.piece_starts, self.hazard_positions.size
+        widths = np.append(np.diff(self.piece_starts), 0.0)
+        return Likelihood(self._terms(), Baseline(self.hazard_positions.reshape(-1, len(widths)), widths))
 
+    def _terms(self) -> tuple[Term, ...]:
         def forms_of(piece: Piece) -> dict[str, Linear]:
-            forms, strata = self.forms(piece.rows), np.asarray(self.merged_rows.strata)[piece.rows]
-            for name, times in piece.times.items():
-                within = piece_of(times, starts)
-                own = self.hazard_positions[strata, within]
-                rate = own - self.hazard_positions[0, 0] + len(self.names)
-                forms[name] = Linear((Lookup(rate + n_hazards), Lookup(rate, times - starts[within])))
-                if piece.kind in ("density", "hazard"):
-                    forms["log_rate"] = Linear((Lookup(own),))
-            return forms
+            return self.forms(piece.rows) | self._baseline_forms(piece, 0)
 
-        terms = tuple(make_terms(self.merged_bounds, OnBaselineClock, forms_of))
-        return Likelihood(terms, Baseline(self.hazard_positions, np.append(np.diff(starts), 0.0)))
+        return tuple(make_terms(self.merged_bounds, OnBaselineClock, forms_of))
+
+    def _baseline_forms(self, piece: Piece, part: int) -> dict[str, Linear]:
+        """The piece's times on that part's clock, and its log rate if the piece reads one."""
+        forms, starts, strata = {}, self.piece_starts, np.asarray(self.merged_rows.strata)[piece.rows]
+        for name, times in piece.times.items():
+            within = piece_of(times, starts)
+            own = self.hazard_positions[part, strata, within]
+            rate = own - self.hazard_positions.flat[0] + len(self.names)
+            total = rate + self.hazard_positions.size
+            forms[name] = Linear((Lookup(total), Lookup(rate, times - starts[within])))
+            if piece.kind in ("density", "hazard"):
+                forms["log_rate"] = Linear((Lookup(own),))
+        return forms
 
     def starts(self, fixed: Any) -> list[Floats]:
         start = np.zeros(len(self.names))
@@ -229,7 +265,7 @@ class PiecewiseRegression(Structure):
         )
 
     def caution_about(self, failures: int) -> str | None:
-        if failures >= _FEW_FAILURES:
+        if failures >= FEW_FAILURES:
             return None
         return (
             f"There are only {failures} failures, so the smoothing prior keeps the baseline hazard nearly "
@@ -239,12 +275,13 @@ class PiecewiseRegression(Structure):
 
     def baseline(self) -> tuple[pd.DataFrame, Rows]:
         times, levels = np.append(self.piece_starts[1:], self.last_time), self.strata_levels
-        strata = np.repeat(np.arange(len(self.hazard_positions)), len(times))
+        n_strata = self.hazard_positions.shape[1]
+        strata = np.repeat(np.arange(n_strata), len(times))
         table = (
             pd.DataFrame(index=range(len(strata))) if levels is None else levels[strata].to_frame(index=False)
         )
         table = table.rename(
             columns=lambda name: free_label(name, ("time", "cumulative_hazard", "survival"), table)
         )
-        table["time"] = np.tile(times, len(self.hazard_positions))
-        return table, Rows(np.zeros((len(strata), self.rows.design.shape[1])), strata=strata)
+        table["time"] = np.tile(times, n_strata)
+        return table, self._rows(np.zeros((len(strata), len(self.design.names) - 1)), None, strata)

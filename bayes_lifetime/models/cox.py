@@ -13,6 +13,7 @@ from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
 from bayes_lifetime.errors import ModelError, listing
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.likelihood.cox import PiecewiseRegression
+from bayes_lifetime.likelihood.cox_competing import CompetingPiecewiseRegression
 from bayes_lifetime.likelihood.partial import TIES
 from bayes_lifetime.models.base import BaseModel, check_values
 from bayes_lifetime.models.cox_partial import fit_partial_likelihood, partial_log_likelihood
@@ -117,12 +118,11 @@ class Cox(BaseModel):
 
     @cached_property
     def _structure(self) -> PiecewiseRegression:
-        if self.competing:
-            raise ModelError("With competing=True, a Cox model is fitted by mle() only.")
         self.data._on_positive_times("The Bayesian Cox model", "mle() takes a failure at 0.")
-        return PiecewiseRegression(
-            self.data, self._design, self._covariates, self._strata, self._cuts, self.group
-        )
+        statement = self.data, self._design, self._covariates, self._strata, self._cuts, self.group
+        if self.competing:
+            return CompetingPiecewiseRegression(self._causes, *statement)
+        return PiecewiseRegression(*statement)
 
     @property
     def cuts(self) -> tuple[float, ...]:
@@ -134,9 +134,9 @@ class Cox(BaseModel):
         return own | {"cuts": self._cuts, "priors": self._stated}
 
     def to_pymc(self, name: str = "") -> Any:
-        from bayes_lifetime.models.pymc_builder import cox_model
+        from bayes_lifetime.models.pymc_builder import competing_cox_model, cox_model
 
-        return cox_model(self._smoothed, name)
+        return (competing_cox_model if self.competing else cox_model)(self._smoothed, name)
 
     def mle(self, fixed: Mapping[str, float] | None = None) -> CoxFit:
         """Maximum partial likelihood. `fixed={"x": 0.5}` holds coefficients at known values."""

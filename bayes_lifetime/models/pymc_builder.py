@@ -65,7 +65,7 @@ def cox_model(posterior: LogPosterior, name: str) -> Any:
     """
     structure = posterior.structure
     assert isinstance(structure, PiecewiseRegression)
-    starts, positions = structure.piece_starts, structure.hazard_positions
+    starts, positions = structure.piece_starts, structure.hazard_positions[0]
     with _open(name) as model:
         variables = Variables(posterior)
         eta = _predictors(variables, {ETA.name: variables.reported(structure.eta.positions)})[ETA.name]
@@ -82,6 +82,24 @@ def cox_model(posterior: LogPosterior, name: str) -> Any:
             unit = OnBaselineClock(eta[piece.rows] - centre, log_hazard[stratum, k] + centre)
             each = FORMULAS[piece.kind](unit, **baseline)
             pm.Potential(variables.name(f"log_likelihood_{piece.kind}"), pt.sum(count * each))
+    return model
+
+
+def competing_cox_model(posterior: LogPosterior, name: str) -> Any:
+    """Cause c has the hazard exp(c.log_hazard[k] + X·β_c + frailty) in piece k, and a random walk of its own.
+
+    A unit adds the log of its survival of every cause, and if it failed, the log hazard of its own. For a
+    failure within an interval, that cause's incidence is summed over the pieces that the interval meets.
+    """
+    structure, likelihood = posterior.structure, posterior.structure.likelihood
+    assert likelihood.extension is not None
+    with _open(name) as model:
+        variables = Variables(posterior)
+        reported = variables.reported(np.arange(len(structure.names)))
+        # At the covariates' means, exp() stays finite when they are far from 0.
+        centred = likelihood.extension.value((structure.to_whitened * reported).sum(axis=1))
+        for term in likelihood.terms:
+            pm.Potential(variables.name(f"log_likelihood_{term.name}"), term.value(centred))
     return model
 
 

@@ -302,9 +302,8 @@ class Layout:
             return
         default = DefaultPrior(0.0, np.inf, 1.0 if structure.positive_times else self.scale.width)
         if position in structure.intercepts:
-            default = level_prior(
-                structure.pilot if self.has_priors else None, structure.intercepts[position].crude
-            )
+            evidence = self.evidence_for(structure.scalars[position])
+            default = level_prior(evidence.pilot, structure.intercepts[position].crude)
         elif pooled is None:
             default = self._default_prior(structure.scalars[position])
         variable = Variable.default(name, default)
@@ -320,7 +319,7 @@ class Layout:
                 self._matrix[position] = self._matrix[position - 1]
                 self._offset[position] = self._offset[position - 1]
         elif position in structure.intercepts:
-            self._solve_for(position, self._at_means(structure.eta))
+            self._solve_for(position, self._at_means(structure.predictors[evidence.part.eta]))
             variable = Variable.default(LEVEL, default, label=name)
         self.column[position] = self.centres[name] = self._add(variable)
         self._matrix[position, self.column[position]] = 1

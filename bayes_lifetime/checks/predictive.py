@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.arguments import check_seed
+from bayes_lifetime.checks.cause_mix import CAUSE_MIX, cause_mix
 from bayes_lifetime.checks.discrepancies import Discrepancies, Spells
 from bayes_lifetime.errors import FitError
 from bayes_lifetime.fits.kinds import check_posterior
@@ -50,7 +51,8 @@ def check(
 
     Each replicate comes from one posterior draw, under the data's own censoring and truncation, as in
     `simulate`. The checks are the Cox-Snell residuals' distance from Exp(1), early failures, the late tail,
-    and for each covariate a trend (straight or bent) and a change of spread.
+    and for each covariate a trend (straight or bent) and a change of spread. Where causes compete, one
+    more asks whether their mix changes with age as the model says.
 
     Args:
         posterior: From `sample()`.
@@ -71,14 +73,18 @@ def check(
     values = draws[evenly(len(draws), int(np.clip(_LIVES // 10 // width, 1, _PILOT)))]
     pilot = Spells.of(structure, values, replicator.draw(values, rng))
     discrepancies = Discrepancies.of(pilot, structure.data.count, columns)
-    names = discrepancies.names
+    names = discrepancies.names + [CAUSE_MIX] * bool(structure.causes)
 
     n = max(min(_REPLICATES, _LIVES // width), _REPLICATES_PER_CHECK * len(names))
     chosen, both = draws[evenly(len(draws), n)], np.empty((2, n, len(names)))
     with progress_bar("Checking", n, None) as advance:
         for some in blocks(n, 8 * width):
             for side, seen in enumerate((observed, replicator.draw(chosen[some], rng))):
-                both[side, some] = discrepancies(Spells.of(structure, chosen[some], seen))
+                found = discrepancies(Spells.of(structure, chosen[some], seen))
+                both[side, some, : found.shape[1]] = found
+                if structure.causes:
+                    causes = replicator.causes(chosen[some], seen, rng)
+                    both[side, some, -1] = cause_mix(structure, chosen[some], seen, causes)
             advance(some.stop)
     if np.isnan(both).any():
         raise FitError("Some draws are too extreme to give residuals. Give the model tighter priors.")
@@ -131,6 +137,10 @@ def _finding(name: str, is_high: bool) -> str:
         return f"There are {'more' if is_high else 'fewer'} early failures than it expects."
     if name == "late tail":
         return f"The longest-lived units {'fail sooner' if is_high else 'last longer'} than it expects."
+    if name == CAUSE_MIX:
+        return (
+            "The mix of causes changes with age in another way than it expects: try other families for them."
+        )
     kind, _, covariate = name.partition(" against ")
     if kind == "trend":
         return f"The residuals have a trend against {covariate!r}: try another term for it, such as a square."

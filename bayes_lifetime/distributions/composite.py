@@ -86,8 +86,13 @@ class Composite(Family):
         """
         is_late = start > 0 if self.positive_times else True
         so_far = ops.where(is_late, self.log_survival(ops.where(is_late, start, end)), 0.0)
-        routes = (route for k, *route in self._routes() if k == cause)
-        return log_sum(_log_mass(own, positive, start, end) for positive, own in routes) - so_far
+        masses = []
+        for _, positive, log_density in (route for route in self._routes() if route[0] == cause):
+            masses.append((_log_mass if self.positive_times else log_integral)(log_density, start, end))
+            if self.positive_times and not positive:
+                before_zero = log_integral(log_density, ops.where(is_late, -1.0, start), 0 * end)
+                masses.append(ops.where(is_late, ops.NEVER, before_zero))
+        return log_sum(masses) - so_far
 
     def incidences(self, start: Any, end: Any) -> Floats:
         """That chance for each cause, on a new first axis. They add up to the chance of failing."""
@@ -131,9 +136,8 @@ def log_sum(logs: Any) -> Any:
     return reduce(ops.logaddexp, (ops.maximum(each, ops.NEVER) for each in logs))
 
 
-def _log_mass(log_density: Any, positive: bool, start: Any, end: Any) -> Any:
-    if not positive:
-        return log_integral(log_density, start, end)
+def _log_mass(log_density: Any, start: Any, end: Any) -> Any:
+    """Over positive ages."""
     earliest = ops.log(ops.maximum(start, TINY_AGE * ops.minimum(end, 1.0)))
     return log_integral(lambda y: log_density(ops.exp(y)) + y, earliest, ops.log(end))
 

@@ -90,11 +90,13 @@ class Replicator:
         )
 
     def causes(self, values: Floats, drawn: Replicates, rng: np.random.Generator) -> np.ndarray:
-        """Of the drawn failures. As many go unknown as did in the data, whatever they were."""
+        """Of the failures. In a replicate as many go unknown as did in the data, whatever they were."""
         structure, bounds, failed = self.structure, self.bounds, drawn.upper < np.inf
+        if drawn.life is None:
+            return np.asarray(bounds.cause)[None, drawn.rows]
         law: Any = structure.distribution(values, structure.rows.take(drawn.rows))
         with np.errstate(all="ignore"):
-            ages = np.where(failed, np.asarray(drawn.life), 1.0)
+            ages = np.where(failed, drawn.life, 1.0)
             log_hazards = np.array([law.log_hazard_of(k, ages) for k in range(len(structure.causes))])
         struck = (np.nan_to_num(log_hazards, nan=-np.inf) + rng.gumbel(size=log_hazards.shape)).argmax(axis=0)
         counts = bounds.count * ~self.censored

@@ -156,7 +156,8 @@ def _sliced(structure: Structure, bounds: Bounds, prefixes: list[str]) -> Iterat
         return np.clip(cut * failures.sum() - passed + failures, 0, failures)
 
     slicings = [
-        np.diff([up_to(cut) for cut in (0, *sorted(cuts), 1)], axis=0) for cuts in combinations(_CUTS, n - 1)
+        np.diff([up_to(cut) for cut in (0, *sorted(cuts), 1)], axis=0)
+        for cuts in combinations(_CUTS if n == 2 else _CUTS[:5], n - 1)
     ]
     if n == 2:
         middle = up_to(0.7) - up_to(0.3)

@@ -7,18 +7,18 @@ import numpy as np
 
 from bayes_lifetime.maths import ops
 
-_ZOOMS, _RUNGS = 4, 12
 _NEGLIGIBLE = 24.0  # the fall in the log of the integrand beyond which it is left out
 _SKEW = 3.0  # crowds the nodes towards the upper end, where wear-out cuts a density off
 
 
-def _rule() -> tuple[np.ndarray, np.ndarray]:
-    nodes, weights = np.polynomial.legendre.leggauss(48)
-    growth = np.exp(_SKEW * (nodes + 1) / 2) / np.expm1(_SKEW)
-    return 1 + 1 / np.expm1(_SKEW) - growth, weights * growth * _SKEW / 2
+def _crowded(x: np.ndarray) -> np.ndarray:
+    return 1 - np.expm1(_SKEW * (1 - x)) / np.expm1(_SKEW)
 
 
-_NODES, _WEIGHTS = _rule()
+_EVEN = np.linspace(0, 1, 13)
+_LADDERS = (_EVEN, _EVEN, _EVEN, _crowded(_EVEN), _crowded(_EVEN))
+_X, _W = np.polynomial.legendre.leggauss(48)
+_NODES, _WEIGHTS = _crowded((1 - _X) / 2), _W * _SKEW / 2 * np.exp(_SKEW * (1 + _X) / 2) / np.expm1(_SKEW)
 
 
 def log_integral(log_integrand: Callable[[Any], Any], low: Any, high: Any) -> Any:
@@ -28,12 +28,13 @@ def log_integral(log_integrand: Callable[[Any], Any], low: Any, high: Any) -> An
     """
     low = low + 0 * (probe := ops.constant(log_integrand(high)) > 0)
     xp, shape = ops.backend(probe), (-1, *[1] * probe.ndim)
-    rungs = np.linspace(0, 1, _RUNGS + 1).reshape(shape)
-    for _ in range(_ZOOMS):
+    for ladder in _LADDERS:
+        rungs, below, above = (
+            ladder.take(np.arange(len(ladder)) + k, mode="clip").reshape(shape) for k in (0, -1, 1)
+        )
         heights = _heights(log_integrand(low + (high - low) * rungs))
         matters = heights >= heights.max(axis=0) - _NEGLIGIBLE
-        first = ops.maximum(xp.where(matters, rungs, 1.0).min(axis=0) - 1 / _RUNGS, 0.0)
-        last = ops.minimum(xp.where(matters, rungs, 0.0).max(axis=0) + 1 / _RUNGS, 1.0)
+        first, last = xp.where(matters, below, 1.0).min(axis=0), xp.where(matters, above, 0.0).max(axis=0)
         low, high = (ops.constant(low + (high - low) * share) for share in (first, last))
     values = log_integrand(low + (high - low) * _NODES.reshape(shape))
     top = _heights(values).max(axis=0)

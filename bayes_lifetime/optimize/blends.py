@@ -30,9 +30,9 @@ def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimu
     is_tamed, is_mixed = posterior.priors is not None, any(part.is_mixed for part in structure.parts)
     attempts = []
     for start in starts_of(posterior, near):
-        attempt = _in_order(posterior, climb(posterior, start, iterations=100))
-        if is_tamed or not is_spike(posterior, attempt.parameters):
-            attempts.append(attempt)
+        attempt, is_collapsed = _climb_short_of_spikes(posterior, start)
+        if not is_collapsed:
+            attempts.append(attempt := _in_order(posterior, attempt))
             if start is near and attempt.failure is None:
                 break
     edges = [
@@ -49,6 +49,18 @@ def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimu
         return best_of(attempts) if attempts and not is_mixed else replace(attempt, failure=_why(attempts))
     best = best_of(peaks if is_mixed else attempts)
     return best if best.failure else best.noting(*_rivals(posterior, best, attempts))
+
+
+def _climb_short_of_spikes(posterior: LogPosterior, start: Floats) -> tuple[Optimum, bool]:
+    """In stages, since the way up a spike is long. A prior leaves none."""
+    for iterations in (15, 25, 50):
+        attempt = climb(posterior, start, iterations)
+        if is_collapsed := posterior.priors is None and is_spike(posterior, attempt.parameters):
+            break
+        if attempt.failure is None:
+            break
+        start = attempt.parameters
+    return attempt, is_collapsed
 
 
 def _why(attempts: list[Optimum]) -> str:
@@ -106,11 +118,16 @@ def _relabelled(
 
 def _rivals(posterior: LogPosterior, best: Optimum, attempts: list[Optimum]) -> list[str]:
     structure, notes = posterior.structure, []
-    others = [each for each in attempts if each.failure is None and each.value < best.value - _SAME]
+    peaks = [each for each in attempts if each.failure is None]
+    others = [
+        each
+        for each in peaks
+        if np.linalg.norm(np.linalg.lstsq(best.root, each.parameters - best.parameters)[0]) > 0.1
+    ]
     if others and (rival := best_of(others)).value > best.value - _NEARLY_AS_HIGH:
         values = zip(structure.names, structure.to_reported @ rival.parameters)
         notes.append(
-            f"Another maximum is nearly as high, only {best.value - rival.value:.2g} lower, at "
+            f"Another maximum is nearly as high, only {best.value - rival.value:.2f} lower, at "
             f"{', '.join(f'{name} = {value:.3g}' for name, value in values)}. The standard errors describe "
             "this one alone. Use sample(), which weighs them."
         )

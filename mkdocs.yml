@@ -31,6 +31,8 @@ nav:
       - conventions.md
       - fitting.md
       - ageing.md
+      - causes.md
+      - shapes.md
       - priors.md
       - cox.md
       - pymc.md

@@ -75,8 +75,8 @@ def _by_stacking(fits: Mapping[Any, Posterior]) -> tuple[Floats, list[str], list
     count = next(iter(scores.values())).table["count"].to_numpy(dtype=float)
     shares, best = stacking_weights(elpd, count), elpd[np.argmax(elpd @ count)]
     doubts = [
-        f"The weights are rough, since LOO is unreliable for {listing([name])}. For exact ones, give the "
-        "stacking_weight column of compare(fits, refit=True) as weights=."
+        f"The weights are rough, since LOO is unreliable for {listing([name])}. Exact ones come from "
+        "compare with refit=True."
         for name, score in scores.items()
         if score.unreliable
     ]

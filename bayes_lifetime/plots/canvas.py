@@ -203,7 +203,7 @@ class _RoundLogTicks(ticker.Locator):
         assert self.axis is not None
         low, high = sorted(self.axis.get_view_interval())
         if high < 8 * low:
-            ticks = np.asarray(ticker.MaxNLocator(6).tick_values(low, high))
+            ticks = np.asarray(ticker.MaxNLocator(6 if high < 3 * low else 4).tick_values(low, high))
         else:
             steps = (1.0, 2.0, 5.0) if high < 1000 * low and high < 1e6 else (1.0,)
             ticks = np.asarray(ticker.LogLocator(subs=steps, numticks=8).tick_values(low, high))

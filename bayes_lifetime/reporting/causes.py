@@ -13,9 +13,7 @@ from bayes_lifetime.reporting.page import Figure, Section
 from bayes_lifetime.reporting.tables import rounded, span
 
 INCIDENCE = "The chance of failing from each cause"
-INCIDENCE_MEANS = (
-    "All the causes act, so these add up to the chance of failing at all (a posterior's, nearly)."
-)
+INCIDENCE_MEANS = "All the causes act. Together, these make up the chance of failing at all."
 _MOST_CONDITIONS = 3
 
 
@@ -79,7 +77,7 @@ def causes_section(fit: Fit, ranking: pd.DataFrame, at: pd.DataFrame | None, lev
             lambda plots, ax: plots.incidence(fit, shown, level=level, ax=ax),
         ),
         Figure(
-            "The life with each cause designed out. Further right is better.",
+            " ".join([*where, "The life with each cause designed out. Further right is better."]),
             lambda plots, ax: plots.rank_causes(rank_causes(fit, p, unit, level=level), ax=ax),
         ),
     ]

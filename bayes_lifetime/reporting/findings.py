@@ -47,7 +47,9 @@ def fractions(fit: Fit, at: Any, level: float) -> list[str]:
     """A sentence for each cured fraction and each part's share, for the first row of `at`."""
     if not isinstance(getattr(fit.model, "family", None), Recipe):
         return []
-    table, sentences = fit.parameters(fit._covariates.frame(at).head(1).to_dict("list"), level=level), []
+    unit = next(iter(fit._covariates.frame(at).to_dict("records")), {})
+    table, sentences = fit.parameters(unit, level=level), []
+    start = f"Under this model, at {describe_values(unit)}," if unit else "Under this model,"
     for name, *values in table[["parameter", "estimate", "lower", "upper"]].itertuples(index=False):
         (label, _, kind), (share, lower, upper) = name.rpartition("."), values
         if kind == "cured":  # near 1, the digits that matter are those of the rest
@@ -55,11 +57,9 @@ def fractions(fit: Fit, at: Any, level: float) -> list[str]:
         interval = f"{100 * level:g}% interval {100 * lower:.3g}% to {100 * upper:.3g}%"
         amount = f"{100 * share:.3g}% of the units ({interval})"
         if kind == "cured":
-            sentences.append(
-                f"Under this model, only {amount} can fail{label and f' by {label}'}; the rest never do."
-            )
+            sentences.append(f"{start} only {amount} can fail{label and f' by {label}'}; the rest never do.")
         elif kind == "share":
-            sentences.append(f"The part {listing([label])} holds {amount}.")
+            sentences.append(f"{start} the part {listing([label])} holds {amount}.")
     return sentences
 
 

@@ -8,7 +8,7 @@ from scipy import special
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.jet import Jet
-from bayes_lifetime.maths.log_gamma import tails_by_quadrature
+from bayes_lifetime.maths.log_gamma import plain_fall, tails_by_quadrature
 
 
 def needs_derivatives(*values: Any) -> bool:
@@ -34,7 +34,7 @@ def log_tails(shape: Any, log_x: Any) -> tuple[Any, Any]:
 
 def _by_quadrature(shape: Any, log_x: Any) -> tuple[Any, Any]:
     root = ops.sqrt(shape)
-    return tails_by_quadrature(1 / root, root * (log_x - ops.log(shape)))
+    return tails_by_quadrature(1 / root, root * (log_x - ops.log(shape)), plain_fall)
 
 
 def log_quantile(shape: Any, total: Any) -> Floats:

@@ -193,7 +193,9 @@ def _data_alone(data: Lifetimes, sheet: Paper, ax: Axes | None) -> Axes:
 
 def _straight(family: Any) -> str:
     """A spline is drawn on the paper of the family that it bends."""
-    return SCALES[family.scale][1] if issubclass(family, NaturalSpline) else family.name
+    if issubclass(family, NaturalSpline):
+        return SCALES[family.scale][1]
+    return getattr(family, "name", "weibull")  # a Cox baseline, in an average, has no name
 
 
 def _paper(name: str | None, fit: Fit | None) -> Any:

@@ -105,3 +105,12 @@ def test_cox_and_fine_gray(ax):
         plots.survival(fine_gray, ax=ax)
     with pytest.raises(bl.ModelError, match="needs causes"):
         plots.incidence(bl.Model(shocks()).mle(), ax=ax)
+
+
+def test_an_average_with_a_cox_posterior_goes_on_paper(ax):
+    models = {"cox": bl.Cox(shocks(), cuts=[15_000]), "lognormal": bl.Model(shocks(), "lognormal")}
+    with quietly():
+        fits = {name: model.sample(100, seed=1, method="importance") for name, model in models.items()}
+        average = bl.average(fits, "equal")
+        ages, failed = plots.probability(average, ax=ax).lines[1].get_data()
+        assert_allclose(failed, average.cdf(ages).estimate)

@@ -47,7 +47,7 @@ def fractions(fit: Fit, at: Any, level: float) -> list[str]:
     """A sentence for each cured fraction and each part's share, for the first row of `at`."""
     if not isinstance(getattr(fit.model, "family", None), Recipe):
         return []
-    unit = next(iter(fit._covariates.frame(at).to_dict("records")), {})
+    unit: dict[Any, Any] = next(iter(fit._covariates.frame(at).to_dict("records")), {})
     table, sentences = fit.parameters(unit, level=level), []
     start = f"Under this model, at {describe_values(unit)}," if unit else "Under this model,"
     for name, *values in table[["parameter", "estimate", "lower", "upper"]].itertuples(index=False):

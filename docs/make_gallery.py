@@ -47,7 +47,8 @@ pots = bl.Lifetimes(load("simulated_pots"), time="years", event="failed")
 shocks = bl.Lifetimes(load("shock_absorber").fillna("running"), time="km", event="mode", failed=["m1", "m2"])
 circuits = bl.Lifetimes(load("ic_lfp"), time="hours", event="failed", count="count")
 
-shock_fit = bl.Model(shocks, bl.Competing({"m1": "weibull", "m2": "weibull"})).sample(seed=1, method="importance")
+shock_model = bl.Model(shocks, bl.Competing({"m1": "weibull", "m2": "weibull"}))
+shock_fit = shock_model.sample(seed=1, method="importance")
 bearing_fits = both(bl.Model(bearings))
 mle, post = both(bl.Model(superalloy, "weibull", "log(stress) + I(log(stress)**2)"))
 pot_fits = [bl.Model(pots, family).mle() for family in ("weibull", "gompertz_makeham")]

@@ -104,10 +104,12 @@ def _require_cox_nested(smaller: CoxFit, larger: CoxFit) -> None:
 
     def within_strata(fit: CoxFit) -> _Span:
         """Each stratum's baseline absorbs a constant."""
-        matrix = fit.model._design.matrix[:, 1:].copy()
+        design = fit.model._design
+        offset = np.zeros(len(first)) if design.offset is None else design.offset
+        matrix = np.column_stack([offset, design.matrix[:, 1:]])
         for column in matrix.T:
             column -= (np.bincount(first, column) / np.maximum(np.bincount(first), 1))[first]
-        return _Span.of(matrix, fit._names, fit.fixed)
+        return _Span.of(matrix[:, 1:], fit._names, fit.fixed, matrix[:, 0])
 
     _require_span(within_strata(smaller), within_strata(larger), "formula")
 

@@ -18,7 +18,7 @@ from bayes_lifetime.data.events import with_named_cells
 from bayes_lifetime.data.labels import with_labels
 from bayes_lifetime.data.roles import read_roles
 from bayes_lifetime.data.table import Table, as_table
-from bayes_lifetime.errors import DataError, DataWarning, warn
+from bayes_lifetime.errors import DataError, DataWarning, ModelError, warn
 from bayes_lifetime.spelling import fold
 
 
@@ -195,6 +195,11 @@ class Lifetimes:
         return self._table.frame.index
 
     @property
+    def weight(self) -> Floats:
+        """Each row's sampling weight; 1 where none was named."""
+        return self._table.numbers(self.columns["weight"]) if self._is_weighted else np.ones(len(self))
+
+    @property
     def time_label(self) -> str:
         """What to call time on an axis."""
         name, unit = self.columns.get("time", "time"), self._time_unit
@@ -243,6 +248,39 @@ class Lifetimes:
         return int(self.count @ self._has_failed)
 
     # The rest is for the package's own layers.
+
+    @property
+    def _is_weighted(self) -> bool:
+        return "weight" in self.columns
+
+    @property
+    def _unit_sizes(self) -> Floats:
+        """How many units begin with each row, times their weight."""
+        return self._new_units * self.weight
+
+    @property
+    def _new_units(self) -> Floats:
+        if "unit" not in self.columns:
+            return self.count
+        order = np.lexsort((self.lower, self.entry))
+        so_far = pd.Series(self.count[order]).groupby(units := self._unit_codes[order]).cummax()
+        return (so_far - so_far.groupby(units).shift(fill_value=0)).to_numpy()[np.argsort(order)]
+
+    @property
+    def _mean_weight(self) -> float:
+        return float(self._unit_sizes.sum() / self.n_units) if self._is_weighted else 1.0
+
+    @property
+    def _scaled_count(self) -> Floats:
+        """What each row counts for, with weights scaled to add up to the number of units."""
+        return self.count * self.weight / self._mean_weight if self._is_weighted else self.count
+
+    def _refuse_weights(self, user: str, remedy: str = "") -> None:
+        if self._is_weighted:
+            raise ModelError(
+                f"{user} treats every unit as an equal draw, so it has no meaning with sampling weights. "
+                + (remedy or "Leave out weight=; or, if a row stands for so many units, name it with count=.")
+            )
 
     @property
     def _has_failed(self) -> np.ndarray:

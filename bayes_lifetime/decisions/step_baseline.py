@@ -9,9 +9,11 @@ import pandas as pd
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.rounding import rounding
 from bayes_lifetime.fits.base import Question
-from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.fits.cox import CoxFit, Unit
 from bayes_lifetime.fits.uncertainty import Draws
-from bayes_lifetime.predictors.predictor import Rows
+from bayes_lifetime.maths.slicing import blocks
+from bayes_lifetime.nonparametric.clusters import Clusters
+from bayes_lifetime.predictors.predictor import ETA, Rows
 
 _MOST_STRETCHES = 500
 _LEAST_DRAWS, _MOST_DRAWS, _MOST_CELLS = 200, 4000, 10_000_000
@@ -23,7 +25,7 @@ class StepBaseline:
     """The coefficients are normal. Given them, a baseline's gain over a stretch of jumps is gamma.
 
     Means, variances and correlations are, to first order, those behind the fit's `survival`. Up to
-    500 jumps, each is a stretch of its own.
+    500 jumps, each is a stretch of its own. With robust errors, each draw reweighs the clusters instead.
 
     Attributes:
         values: A row for each draw: the columns of one `_Baseline` after another, if causes compete.
@@ -35,14 +37,19 @@ class StepBaseline:
         n = int(np.clip(_MOST_CELLS // sum(map(len, self._baselines)), _LEAST_DRAWS, _MOST_DRAWS))
         ends = np.cumsum([part._root.shape[1] for part in fit._parts])
         normals, rng = Draws(np.empty((n, 0))).with_normals(ends[-1]).points, np.random.default_rng(0)
-        drawn = [each.draw(z, rng) for each, z in zip(self._baselines, np.hsplit(normals, ends[:-1]))]
+        if fit._clusters is None:
+            drawn = [each.draw(z, rng) for each, z in zip(self._baselines, np.hsplit(normals, ends[:-1]))]
+        else:
+            drawn = [each.reweigh(fit._clusters, n) for each in self._baselines]
         self.values, self._splits = (
             np.hstack(drawn),
             np.cumsum([own.shape[1] for own in drawn[:-1]], dtype=int),
         )
 
     def rows_at(self, frame: pd.DataFrame) -> Rows:
-        return Rows(self._fit._problem.whitened_rows(frame), strata=np.array(self._fit._strata_of(frame)))
+        problem, strata = self._fit._problem, np.array(self._fit._strata_of(frame))
+        offsets = {ETA.name: problem.offsets(frame) - self._baselines[0].level}
+        return Rows(problem.whitened_rows(frame), offsets=offsets, strata=strata)
 
     def accumulated(self, values: Floats, rows: Rows, start: Floats, end: Floats) -> Floats:
         """The hazard of the causes that act, between two ages: draws by rows."""
@@ -71,7 +78,11 @@ class StepBaseline:
         """From each age to the next: causes by draws by rows, with 0 for a cause that does not act."""
         assert rows.strata is not None
         own = [np.hsplit(columns, [rows.design.shape[1]]) for columns in np.hsplit(values, self._splits)]
-        ratios = np.exp(np.minimum([slopes @ rows.design.T for slopes, _ in own], _LARGEST_LOG_RATIO))
+        ratios = np.exp(
+            np.minimum(
+                [slopes @ rows.design.T + rows.offsets[ETA.name] for slopes, _ in own], _LARGEST_LOG_RATIO
+            )
+        )
         ratios[[part not in self._fit._acting_parts for part in self._fit._parts]] = 0.0
         totals = (
             np.array([each.total(drawn, rows.strata, age) for each, (_, drawn) in zip(self._baselines, own)])
@@ -102,15 +113,18 @@ class _Baseline:
 
     def __init__(self, fit: CoxFit) -> None:
         self._fit, self._risk = fit, fit._problem.risk
-        risk = self._risk
+        risk, offset = self._risk, fit.model._design.offset
+        self.level = 0.0 if offset is None else float(offset.mean())  # the offset that its jumps are for
         curves = [
-            fit._unit_curve(stratum, np.zeros(len(fit._point))) for stratum in range(len(risk.last_time))
+            fit._unit_curve(Unit(stratum, np.zeros(len(fit._point)), self.level))
+            for stratum in range(len(risk.last_time))
         ]
         jumps = np.concatenate([curve.jumps for curve in curves])
         variances = np.concatenate([curve.errors.variances for curve in curves])  # type: ignore[attr-defined]
         slopes = np.hstack([curve.errors.slopes for curve in curves])  # type: ignore[attr-defined]
         even = np.arange(0, len(jumps), 1 + (len(jumps) - 1) // _MOST_STRETCHES)
         starts = np.union1d(even, np.flatnonzero(np.diff(risk.stratum)) + 1)
+        self._jumps, self._starts, self._slopes = jumps, starts, slopes / jumps
         self._moments = [np.add.reduceat(x, starts, axis=-1) for x in (jumps, variances, slopes)]
 
         # After each number of jumps: the stretch that has been reached, and how much of its gain.
@@ -129,8 +143,23 @@ class _Baseline:
         gains = rng.gamma(gain**2 / variance, variance / gain, (n, len(self))) * np.exp(
             normals @ (slope / gain)
         )
-        coefficients = self._fit._point + normals @ self._fit._point_root.T
-        return np.hstack([coefficients, np.zeros((n, 1)), np.cumsum(gains, axis=1)])
+        return self._values(normals, gains)
+
+    def reweigh(self, clusters: Clusters, n: int) -> Floats:
+        """The same by one Newton step of a Bayesian bootstrap of the clusters, which the causes share."""
+        fit, risk, rng, parts = self._fit, self._risk, np.random.default_rng(0), []
+        for some in blocks(n, len(risk.stop)):
+            shape = some.stop - some.start, len(clusters.copies)
+            weights = (rng.gamma(clusters.copies, size=shape) / clusters.copies)[:, clusters.codes]
+            moves = (weights - 1) @ fit._scores_along_root.T
+            failing = np.array([risk.over_failures(risk.count * own) for own in weights]) / risk.failures
+            jumps = self._jumps * failing / fit._terms.shares.means(weights) * np.exp(moves @ self._slopes)
+            parts.append(self._values(moves, np.add.reduceat(jumps, self._starts, axis=1)))
+        return np.vstack(parts)
+
+    def _values(self, moves: Floats, gains: Floats) -> Floats:
+        coefficients = self._fit._point + moves @ self._fit._point_root.T
+        return np.hstack([coefficients, np.zeros((len(moves), 1)), np.cumsum(gains, axis=1)])
 
     def _key(self, strata: np.ndarray, ages: Floats) -> np.ndarray:
         """Whole numbers that sort by stratum and then by age."""

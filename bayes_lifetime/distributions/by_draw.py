@@ -62,6 +62,9 @@ class ByDraw(Distribution):
     def mean(self, given: Floats) -> Floats:
         return self._all("mean", given)
 
+    def _restricted_mean(self, given: Any, limit: Any) -> Floats:
+        return self._all("_restricted_mean", given, limit)
+
     def _only(self, causes: Sequence[int]) -> "ByDraw":
         fewer = []
         for share in self.shares:

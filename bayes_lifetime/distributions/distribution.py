@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.distributions.restricted import area_under_survival
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.roots import invert_increasing
 
@@ -90,3 +91,7 @@ class Distribution(ABC):
         """The mean age at failure of units that have reached `given`."""
         so_far = self.accumulated(-np.inf, given)
         return np.asarray(sum(w * self._age_after(so_far, e, given) for e, w in zip(_EXPONENTIALS, _WEIGHTS)))
+
+    def _restricted_mean(self, given: Any, limit: Any) -> Floats:
+        """The same, where a life counts only up to a finite `limit`."""
+        return area_under_survival(self, given, limit)

@@ -137,6 +137,9 @@ class Piecewise(Family):
     def mean(self, given: Floats) -> Floats:
         return mean_by_pieces(self, self.edges, given)
 
+    def _restricted_mean(self, given: Any, limit: Any) -> Floats:
+        return mean_by_pieces(self, self.edges, given, limit)
+
     def watched(self, age: Any) -> Floats:
         return self._by_watch(Watch.time, age, age)
 
@@ -160,13 +163,13 @@ class Piecewise(Family):
         return {"relative_hazard": np.exp(self._own_eta)}
 
 
-def mean_by_pieces(law: Family, edges: list[float], given: Floats) -> Floats:
+def mean_by_pieces(law: Family, edges: list[float], given: Floats, limit: Any = np.inf) -> Floats:
     """Of a law whose hazard is constant between these ages."""
     total = age = np.maximum(given, 0)
     for start, end in pairwise(edges):
         entered = np.maximum(age, start)
         rate = np.exp(law.log_hazard(np.minimum((start + end) / 2, 1e300)))
-        length = np.maximum(end - entered, 0)
+        length = np.maximum(np.minimum(end, limit) - entered, 0)
         lived = np.where(rate > 0, -np.expm1(-rate * length) / rate, length)
         total = total + np.exp(-law.accumulated(age, entered)) * lived
     return total

@@ -47,3 +47,6 @@ class CompetingPiecewise(FirstToStrike):
 
     def mean(self, given: Floats) -> Floats:
         return mean_by_pieces(self, self.laws[0].edges, given)
+
+    def _restricted_mean(self, given: Any, limit: Any) -> Floats:
+        return mean_by_pieces(self, self.laws[0].edges, given, limit)

@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 from bayes_lifetime.arguments import Floats, as_fractions, check_answer_size, check_choice, check_level
 from bayes_lifetime.data.causes import places_of
 from bayes_lifetime.errors import FitWarning, ModelError, free_label, listing, warn
+from bayes_lifetime.nonparametric.step_curve import check_limit
 from bayes_lifetime.predictors.covariates import Covariates
+from bayes_lifetime.predictors.setting import Setting, read_setting
 from bayes_lifetime.printing import Block, Printable
 
 ESTIMATE_COLUMNS = ("estimate", "se", "lower", "upper")
@@ -34,8 +36,8 @@ class Question:
     """The checked arguments of a prediction.
 
     Attributes:
-        at: The covariates, a row for each unit.
-        given: The age that each has survived; -inf for none.
+        at: The covariates, a row for each answer, or as `setting` lays them out.
+        given: For each answer, the age survived; -inf for none.
         notes: What the answer should say about itself. It ends up in the result's `attrs["notes"]`.
     """
 
@@ -43,6 +45,19 @@ class Question:
     given: Floats
     level: float
     notes: list[str] = field(default_factory=list)
+    setting: Setting = field(default_factory=Setting)
+
+    def __len__(self) -> int:
+        return len(self.given)
+
+    @property
+    def shown(self) -> pd.DataFrame:
+        return self.setting.shown(self.at)
+
+    def take(self, answers: Any) -> "Question":
+        """Some of the answers, whose notes are not kept."""
+        rows = self.setting.rows_of(answers).ravel()
+        return replace(self, at=self.at.iloc[rows], given=self.given[answers], notes=[])
 
     def caution(self, message: str) -> None:
         """Note something that must not be missed, and warn of it."""
@@ -51,12 +66,12 @@ class Question:
 
     def answer(self, estimates: Estimates, label: str | None = None, values: Any = (None,)) -> pd.DataFrame:
         """The tidy table: the covariates, `label` (such as "time"), then the estimates."""
-        rows = np.repeat(np.arange(len(self.at)), len(values))
+        rows, shown = np.repeat(np.arange(len(self)), len(values)), self.shown
         columns: dict[Any, Any] = {}
-        for name in self.at:
-            columns[free_label(name, {label, *ESTIMATE_COLUMNS}, self.at)] = self.at[name].array.take(rows)
+        for name in shown:
+            columns[free_label(name, {label, *ESTIMATE_COLUMNS}, shown)] = shown[name].array.take(rows)
         if label is not None:
-            columns[label] = np.tile(values, len(self.at))
+            columns[label] = np.tile(values, len(self))
         columns |= {name: np.ravel(array) for name, array in zip(ESTIMATE_COLUMNS, estimates)}
         table = pd.DataFrame(columns)
         table.attrs["notes"] = list(self.notes)
@@ -66,8 +81,8 @@ class Question:
         """One cause's table after another, with a column `cause` before `time`."""
         table = pd.concat([self.answer(own, "time", times) for own in estimates.values()], ignore_index=True)
         table = table.rename(columns={CAUSE: free_label(CAUSE, {CAUSE}, table)})
-        causes = pd.Series(list(estimates)).repeat(len(self.at) * len(times))
-        table.insert(len(self.at.columns), CAUSE, causes.array)
+        causes = pd.Series(list(estimates)).repeat(len(self) * len(times))
+        table.insert(len(self.shown.columns), CAUSE, causes.array)
         return table
 
 
@@ -78,6 +93,10 @@ class Fit(Printable, ABC):
     `given`, an age already survived, or one for each row of `at`; `level`; and, where causes compete,
     `causes`, for an answer as if only those acted. Times, in and out, are total ages. The result has the
     covariates, `time` or `p`, then `estimate, se, lower, upper`.
+
+    In place of `at`, `path` is one unit whose covariates change: each row holds from its `start` to the next
+    row's. With `average=True` the answer is the population's: the covariates and groups that are not stated
+    take each unit's own values.
 
     Attributes:
         model: The model that was fitted.
@@ -110,34 +129,74 @@ class Fit(Printable, ABC):
         """Each coefficient as a "time_ratio" or a "hazard_ratio"; by default the one that η acts on."""
 
     def survival(
-        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95, causes: Any = None
+        self,
+        times: ArrayLike,
+        at: Any = None,
+        *,
+        given: Any = None,
+        level: float = 0.95,
+        causes: Any = None,
+        path: Any = None,
+        average: bool = False,
     ) -> pd.DataFrame:
         """The probability of outliving each time: the reliability."""
-        return self._only(causes)._ask_curve("survival", times, at, given, level)
+        return self._only(causes)._ask_curve("survival", times, at, given, level, path, average)
 
     def cdf(
-        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95, causes: Any = None
+        self,
+        times: ArrayLike,
+        at: Any = None,
+        *,
+        given: Any = None,
+        level: float = 0.95,
+        causes: Any = None,
+        path: Any = None,
+        average: bool = False,
     ) -> pd.DataFrame:
         """The probability of failing by each time."""
-        return self._only(causes)._ask_curve("cdf", times, at, given, level)
+        return self._only(causes)._ask_curve("cdf", times, at, given, level, path, average)
 
     def density(
-        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95, causes: Any = None
+        self,
+        times: ArrayLike,
+        at: Any = None,
+        *,
+        given: Any = None,
+        level: float = 0.95,
+        causes: Any = None,
+        path: Any = None,
+        average: bool = False,
     ) -> pd.DataFrame:
         """The density of the lifetime, per unit of time."""
-        return self._only(causes)._ask_curve("density", times, at, given, level)
+        return self._only(causes)._ask_curve("density", times, at, given, level, path, average)
 
     def hazard(
-        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95, causes: Any = None
+        self,
+        times: ArrayLike,
+        at: Any = None,
+        *,
+        given: Any = None,
+        level: float = 0.95,
+        causes: Any = None,
+        path: Any = None,
+        average: bool = False,
     ) -> pd.DataFrame:
         """The failure rate of units that have reached each time."""
-        return self._only(causes)._ask_curve("hazard", times, at, given, level)
+        return self._only(causes)._ask_curve("hazard", times, at, given, level, path, average)
 
     def cumulative_hazard(
-        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95, causes: Any = None
+        self,
+        times: ArrayLike,
+        at: Any = None,
+        *,
+        given: Any = None,
+        level: float = 0.95,
+        causes: Any = None,
+        path: Any = None,
+        average: bool = False,
     ) -> pd.DataFrame:
         """The hazard summed up to each time: -log(survival)."""
-        return self._only(causes)._ask_curve("cumulative_hazard", times, at, given, level)
+        return self._only(causes)._ask_curve("cumulative_hazard", times, at, given, level, path, average)
 
     def quantile(
         self,
@@ -148,36 +207,60 @@ class Fit(Printable, ABC):
         level: float = 0.95,
         interval: str | None = None,
         causes: Any = None,
+        path: Any = None,
+        average: bool = False,
     ) -> pd.DataFrame:
         """The age by which the fraction `p` has failed: B10 is `quantile(0.1)`.
 
         `interval` is as in `summary`.
         """
         fit = self._only(causes)
-        fractions, question = as_fractions(p), fit._question(at, given, level)
-        check_answer_size(len(question.at), len(fractions))
+        fractions, question = as_fractions(p), fit._question(at, given, level, path, average)
+        check_answer_size(len(question), len(fractions))
         return question.answer(fit._quantile(fractions, question, self._interval(interval)), "p", fractions)
 
     def mean(
-        self, at: Any = None, *, given: Any = None, level: float = 0.95, causes: Any = None
+        self,
+        at: Any = None,
+        *,
+        limit: Any = None,
+        given: Any = None,
+        level: float = 0.95,
+        causes: Any = None,
+        path: Any = None,
+        average: bool = False,
     ) -> pd.DataFrame:
-        """The mean age at failure."""
-        question = (fit := self._only(causes))._question(at, given, level)
-        return question.answer(fit._mean(question))
+        """The mean age at failure. With `limit`, the restricted mean: a life counts only up to that age."""
+        question = (fit := self._only(causes))._question(at, given, level, path, average)
+        return question.answer(fit._mean(question, self._limit(limit, question)))
 
     def predict(
-        self, at: Any = None, *, given: Any = None, level: float = 0.95, causes: Any = None
+        self,
+        at: Any = None,
+        *,
+        given: Any = None,
+        level: float = 0.95,
+        causes: Any = None,
+        path: Any = None,
+        average: bool = False,
     ) -> pd.DataFrame:
         """The median and a prediction interval for the life of one unit.
 
         Unlike the interval of a quantile, it includes the scatter from unit to unit, and so does not
         shrink to a point as the data grow.
         """
-        question = (fit := self._only(causes))._question(at, given, level)
+        question = (fit := self._only(causes))._question(at, given, level, path, average)
         return question.answer(fit._predict(question))
 
     def incidence(
-        self, times: ArrayLike, at: Any = None, *, given: Any = None, level: float = 0.95
+        self,
+        times: ArrayLike,
+        at: Any = None,
+        *,
+        given: Any = None,
+        level: float = 0.95,
+        path: Any = None,
+        average: bool = False,
     ) -> pd.DataFrame:
         """The chance of having failed from each `cause` by each time, while all the causes act.
 
@@ -185,8 +268,11 @@ class Fit(Printable, ABC):
         the others take some of the units first.
         """
         self._require_causes("incidence()")
-        ages, question = self.model.data._ages("times", times), self._question(at, given, level)
-        check_answer_size(len(question.at) * len(self._causes), len(ages))
+        ages, question = (
+            self.model.data._ages("times", times),
+            self._question(at, given, level, path, average),
+        )
+        check_answer_size(len(question) * len(self._causes), len(ages))
         return question.answer_by_cause(dict(zip(self._causes, self._incidence(ages, question))), ages)
 
     # What each kind of fit supplies.
@@ -205,7 +291,7 @@ class Fit(Printable, ABC):
     def _quantile(self, fractions: Floats, question: Question, interval: str) -> Estimates: ...
 
     @abstractmethod
-    def _mean(self, question: Question) -> Estimates: ...
+    def _mean(self, question: Question, limit: float) -> Estimates: ...
 
     @abstractmethod
     def _predict(self, question: Question) -> Estimates: ...
@@ -248,17 +334,36 @@ class Fit(Printable, ABC):
         check_choice("interval for this kind of fit:", interval, self._intervals)
         return interval
 
-    def _ask_curve(self, kind: str, times: ArrayLike, at: Any, given: Any, level: float) -> pd.DataFrame:
-        ages, question = self.model.data._ages("times", times), self._question(at, given, level)
-        check_answer_size(len(question.at), len(ages))
+    def _ask_curve(
+        self, kind: str, times: ArrayLike, at: Any, given: Any, level: float, path: Any, average: bool
+    ) -> pd.DataFrame:
+        ages, question = (
+            self.model.data._ages("times", times),
+            self._question(at, given, level, path, average),
+        )
+        check_answer_size(len(question), len(ages))
         return question.answer(self._curve(kind, ages, question), "time", ages)
 
-    def _question(self, at: Any, given: Any, level: float) -> Question:
-        frame = self._covariates.frame(at)
+    def _limit(self, limit: Any, question: Question) -> float:
+        age = check_limit(self.model.data, limit, question.given)
+        if age < np.inf:
+            question.notes.append(f"The mean is restricted: a life counts only up to {age:g}.")
+        return age
+
+    def _question(
+        self, at: Any, given: Any, level: float, path: Any = None, average: bool = False
+    ) -> Question:
+        frame, setting = read_setting(self._covariates, at, path, average)
+        n = len(frame) // setting.size
         ages = np.array([-np.inf]) if given is None else self.model.data._ages("given", given)
-        if len(ages) not in (1, len(frame)) or (ages == np.inf).any():
+        if len(ages) not in (1, n) or (ages == np.inf).any():
             raise ModelError("given= is one finite age, or one for each row of at=.")
-        question = Question(frame, np.broadcast_to(ages, len(frame)), check_level(level))
+        if setting.since > max(ages[0] if len(setting.shares) == 1 else 0, 0):
+            raise ModelError(
+                f"The path begins at {setting.since:g}, and the covariates before that are not known. "
+                f"Begin it at 0{f', or ask with given={setting.since:g}' * (len(setting.shares) == 1)}."
+            )
+        question = Question(frame, np.broadcast_to(ages, n), check_level(level), setting.notes(), setting)
         if self._acting is not None:
             question.notes.append(
                 f"This is as if only {listing(self._causes[k] for k in self._acting)} acted. It assumes that "

@@ -14,6 +14,7 @@ from bayes_lifetime.arguments import Floats, as_numbers, check_choice, normal_mu
 from bayes_lifetime.errors import FitWarning, ModelError, warn
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Fit
 from bayes_lifetime.maths.links import LOG, LOGIT
+from bayes_lifetime.nonparametric.clusters import Clusters
 from bayes_lifetime.optimize.profile import profile_drop, profile_limit
 from bayes_lifetime.printing import Block
 
@@ -36,6 +37,7 @@ class ClassicalFit(Fit):
     """
 
     _intervals = ("wald", "profile")
+    _clusters: Clusters | None = None  # where the errors are robust
 
     def __init__(
         self,
@@ -54,6 +56,7 @@ class ClassicalFit(Fit):
         """`root` times its transpose is the covariance; its row is zero where there is no Wald error."""
         super().__init__(model, method, warnings)
         self._names, self._estimate, self._root, self._positive = tuple(names), estimate, root, positive
+        self._model_root = root  # stays that of the information, where `_root` becomes a sandwich's
         self._fixed, self._sample_size = dict(fixed), sample_size
         self.log_likelihood = float(log_likelihood)
 
@@ -68,11 +71,13 @@ class ClassicalFit(Fit):
 
     @property
     def aic(self) -> float:
+        self.model.data._refuse_weights("AIC")
         return 2 * self.n_parameters - 2 * self.log_likelihood
 
     @property
     def bic(self) -> float:
         """Its n is the number of units; for a partial likelihood, of failures."""
+        self.model.data._refuse_weights("BIC")
         return float(np.log(self._sample_size)) * self.n_parameters - 2 * self.log_likelihood
 
     @property
@@ -114,6 +119,7 @@ class ClassicalFit(Fit):
         By default the values reach somewhat past the 95% interval, where the drop is 1.92.
         """
         check_choice("parameter", parameter, self._names)
+        self._refuse_robust("A profile")
         if parameter in self._fixed:
             raise ModelError(
                 f"{parameter!r} was held fixed, so it has no profile. Fit again without fixing it."
@@ -126,6 +132,24 @@ class ClassicalFit(Fit):
         table = pd.DataFrame({"value": grid, "log_likelihood": self.log_likelihood - drops, "drop": drops})
         table.attrs["parameter"] = parameter
         return table
+
+    @property
+    def _scores_along_root(self) -> Floats:
+        """The slope of each row's part of what was maximised, along each column of `_model_root`."""
+        raise NotImplementedError
+
+    def _refuse_robust(self, what: str) -> None:
+        if self._clusters is not None:
+            raise ModelError(
+                f"{what} trusts the likelihood's own spread, which this fit's "
+                f"{'weights' if self._clusters.column is None else 'clusters'} make wrong. Use the robust "
+                "Wald intervals and tests of summary()."
+            )
+
+    def _interval(self, interval: str | None) -> str:
+        if interval == "profile":
+            self._refuse_robust("A profile interval")
+        return super()._interval(interval)
 
     @property
     def _se(self) -> Floats:
@@ -186,5 +210,14 @@ class ClassicalFit(Fit):
     def _table_block(self, lines: Sequence[str] = ()) -> Block:
         table = self.summary()[["estimate", "se", "z", "p", "lower", "upper"]].set_axis(_HEADINGS, axis=1)
         held = [f"Held fixed: {', '.join(self._fixed)}."] if self._fixed else []
-        scores = f"Log-likelihood = {self.log_likelihood:.3f}   AIC = {self.aic:.3f}   BIC = {self.bic:.3f}"
+        if (clusters := self._clusters) is not None:
+            table = table.rename(columns={"SE": "Robust SE"})
+            what = "units" if clusters.column is None else f"levels of {clusters.column}"
+            held.append(f"Errors are robust: they take only the {len(clusters):,} {what} as independent.")
+        if self.model.data._is_weighted:
+            scores = f"Weighted log-likelihood = {self.log_likelihood:.3f}"
+        else:
+            scores = (
+                f"Log-likelihood = {self.log_likelihood:.3f}   AIC = {self.aic:.3f}   BIC = {self.bic:.3f}"
+            )
         return Block(table=table, lines=[*held, scores, *lines])

@@ -1,9 +1,10 @@
 """A Cox model fitted by partial likelihood."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from bayes_lifetime.errors import DataError, FitWarning, ModelError, listing, wa
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Estimates, Question, free_label
 from bayes_lifetime.fits.classical import ClassicalFit
 from bayes_lifetime.fits.cox_baseline import log_breslow_jumps, log_product_jumps, unit_curve
+from bayes_lifetime.fits.cox_linear import CoxAnswer
 from bayes_lifetime.fits.cox_problem import CoxProblem, maximise_along
 from bayes_lifetime.likelihood.partial import Terms
 from bayes_lifetime.nonparametric.risk_sets import no_time_at_risk
@@ -28,6 +30,14 @@ _FROM_HAZARD: dict[str, Callable[[Band], Band]] = {
     "cumulative_hazard": lambda band: band,
 }
 _TESTS = {"likelihood_ratio": "Likelihood ratio", "wald": "Wald", "score": "Score"}
+
+
+class Unit(NamedTuple):
+    """Its row is whitened."""
+
+    stratum: int
+    row: Floats
+    offset: float = 0.0
 
 
 class CoxFit(ClassicalFit):
@@ -74,15 +84,21 @@ class CoxFit(ClassicalFit):
     def tests(self) -> pd.DataFrame:
         """The `likelihood_ratio`, `wald` and `score` tests that every estimated coefficient is 0.
 
-        The columns are `statistic, df, p_value`. With nothing estimated there are no rows.
+        The columns are `statistic, df, p_value`. With nothing estimated there are no rows. With robust
+        errors only Wald's test holds, and the others are left out.
         """
         null_value, wald, score = self._null
+        if self._clusters is not None:
+            away = [0.0 if name in self._fixed else b for name, b in zip(self._names, self._estimate)]
+            scale = np.nan_to_num(self._se, nan=1.0)
+            wald = (np.linalg.lstsq(self._root / scale[:, None], away / scale)[0] ** 2).sum()
         statistics = [max(2 * (self.log_likelihood - null_value), 0.0), wald, score]
         df = self.n_parameters
         table = pd.DataFrame(
             {"statistic": statistics, "df": df, "p_value": [chi_squared_p(s, df) for s in statistics]},
             index=pd.Index(list(_TESTS), name="test"),
         )
+        table = table if self._clusters is None else table.loc[["wald"]]
         return table if df else table.iloc[:0]
 
     def effects(self, kind: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
@@ -99,7 +115,9 @@ class CoxFit(ClassicalFit):
         question = self._question(at, None, level)
         rows = self.model._design.evaluate(question.at)[:, 1:]
         logs = np.column_stack([rows @ part._estimate for part in self._parts])
-        se = np.column_stack([np.linalg.norm(rows @ part._root, axis=1) for part in self._parts])
+        logs += self._problem.offsets(question.at)[:, None]
+        roots = np.split(self._root, len(self._parts))
+        se = np.column_stack([np.linalg.norm(rows @ root, axis=1) for root in roots])
         names = self.model._for_each_cause(["relative_hazard"])
         return question.answer(_exponentiated(logs, se, level), "parameter", names)
 
@@ -137,11 +155,12 @@ class CoxFit(ClassicalFit):
         problem, risk = self._problem, self._problem.risk
         rows = np.flatnonzero(risk.failed)
         rows = rows[np.argsort(risk.stop[rows], kind="stable")]
-        check_answer_size(int(risk.count[rows].sum()), len(self._names) or 1, "failures", "coefficients")
-        rows = np.repeat(rows, risk.count[rows].astype(np.intp))
+        count = self.model.data.count[rows].astype(np.intp)
+        check_answer_size(int(count.sum()), len(self._names) or 1, "failures", "coefficients")
+        rows = np.repeat(rows, count)
         whitened = self._schoenfeld_of(rows).T
         if scaled:
-            values = self._estimate + len(rows) * whitened @ self._point_root @ self._root.T
+            values = self._estimate + risk.failures.sum() * whitened @ self._point_root @ self._model_root.T
         else:
             values = whitened @ problem.to_point
         labels = [free_label(name, {"time"}, self._names) for name in self._names]
@@ -178,7 +197,11 @@ class CoxFit(ClassicalFit):
 
     @property
     def _point_root(self) -> Floats:
-        return self._problem.to_point @ self._root
+        return self._problem.to_point @ self._model_root
+
+    @cached_property
+    def _scores_along_root(self) -> Floats:
+        return np.vstack([part._point_root.T @ part._terms.row_scores() for part in self._parts])
 
     @cached_property
     def _terms(self) -> Terms:
@@ -210,12 +233,19 @@ class CoxFit(ClassicalFit):
         return self.log_likelihood - maximise_along(problem.likelihood, self._point + move, directions).value
 
     def _curve(self, kind: str, times: Floats, question: Question) -> Estimates:
+        self._check_curve(kind)
+        if not self._has_running_errors(question):
+            return _stacked(
+                [_FROM_HAZARD[kind](own) for own in self._answers(question, lambda a: a.hazard_band(times))]
+            )
+        return self._read(question, lambda c: _FROM_HAZARD[kind](c.cumulative_hazard(times, question.level)))
+
+    def _check_curve(self, kind: str) -> None:
         if kind not in _FROM_HAZARD:
             raise ModelError(
                 f"The partial likelihood's baseline is a step function, which has no {kind}. Use "
                 f"cumulative_hazard(), or fit by sample(), whose baseline has a {kind}."
             )
-        return self._read(question, lambda c: _FROM_HAZARD[kind](c.cumulative_hazard(times, question.level)))
 
     def _quantile(self, fractions: Floats, question: Question, interval: str) -> Estimates:
         if interval != "wald":
@@ -224,39 +254,60 @@ class CoxFit(ClassicalFit):
             )
         return self._read(question, lambda curve: curve.quantile(fractions, question.level))
 
-    def _mean(self, question: Question) -> Estimates:
-        question.notes.append("The mean is restricted: a life counts only up to the last observed time.")
-        return self._read(question, lambda curve: curve.restricted_mean(question.level))
+    def _limit(self, limit: Any, question: Question) -> float:
+        if (age := super()._limit(limit, question)) == np.inf:
+            question.notes.append("The mean is restricted: a life counts only up to the last observed time.")
+        return age
+
+    def _mean(self, question: Question, limit: float) -> Estimates:
+        if not self._has_running_errors(question):
+            return _stacked(self._answers(question, lambda answer: answer.mean_band(limit)))
+        return self._read(question, lambda curve: curve.restricted_mean(question.level, limit))
 
     def _predict(self, question: Question) -> Estimates:
         return self._read(question, lambda curve: curve.predict(question.level))
 
-    def _read(self, question: Question, read: Callable[[StepCurve], Band]) -> Estimates:
-        bands = self._for_each_unit(question, lambda _stratum, _row, curve: read(curve))
-        return Estimates(*(np.array(column) for column in zip(*bands)))
+    def _has_running_errors(self, question: Question) -> bool:
+        """Whether running sums give each curve's errors, which is much faster than a `CoxAnswer`."""
+        return question.setting.size == 1 and self._clusters is None
 
-    def _for_each_unit(self, question: Question, read: Callable[[int, Floats, StepCurve], Any]) -> list[Any]:
-        """Read each unit's stratum, whitened row and curve. Only the first caution is passed on."""
+    def _read(self, question: Question, read: Callable[[StepCurve], Band]) -> Estimates:
+        if not self._has_running_errors(question):
+            return _stacked(self._answers(question, lambda answer: read(answer.step_curve())))
+        return _stacked(self._for_each_unit(question, lambda _unit, curve: read(curve)))
+
+    def _for_each_unit(self, question: Question, read: Callable[[Unit, StepCurve], Any]) -> list[Any]:
+        problem, at = self._problem, question.at
+        units = map(Unit, self._strata_of(at), problem.whitened_rows(at), problem.offsets(at))
+        with self._cautions(question) as caution:
+            return [
+                read(unit, replace(self._unit_curve(unit), caution=caution).given(age))
+                for unit, age in zip(units, question.given)
+            ]
+
+    def _answers(self, question: Question, read: Callable[[CoxAnswer], Any]) -> list[Any]:
+        with self._cautions(question) as caution:
+            return [read(CoxAnswer(self, question, k, caution)) for k in range(len(question))]
+
+    @contextmanager
+    def _cautions(self, question: Question) -> Iterator[Callable[[str], None]]:
+        """Gathers them while the answers are read. Only the first is passed on."""
         problem, strata = self._problem, self._strata_of(question.at)
-        check_some_reach(question.given, problem.risk.last_time[strata], problem.risk.span)
+        given = np.repeat(question.given, question.setting.size)
+        check_some_reach(given, problem.risk.last_time[strata], problem.risk.span)
         cautions = [
             f"The stratum {problem.strata.labels[stratum]!r} has no failures{part.model._of_cause}, so their "
             "chance is estimated as 0 with no interval. Use sample() for an honest one."
             for part in self._acting_parts
             for stratum in np.setdiff1d(strata, part._problem.risk.stratum)
         ]
-        answers = [
-            read(stratum, row, replace(self._unit_curve(stratum, row), caution=cautions.append).given(age))
-            for row, stratum, age in zip(problem.whitened_rows(question.at), strata, question.given)
-        ]
+        yield cautions.append
         if cautions:
             question.caution(cautions[0])
-        return answers
 
-    def _unit_curve(self, stratum: int, row: Floats) -> StepCurve:
-        return unit_curve(
-            self._problem.risk, self._terms, stratum, row, float(row @ self._point), self._point_root
-        )
+    def _unit_curve(self, unit: Unit) -> StepCurve:
+        eta = float(unit.row @ self._point + unit.offset)
+        return unit_curve(self._problem.risk, self._terms, unit.stratum, unit.row, eta, self._point_root)
 
     def _strata_of(self, at: pd.DataFrame) -> list[int]:
         strata, names = self._problem.strata, list(self.model._strata)
@@ -286,6 +337,10 @@ class CoxFit(ClassicalFit):
     def _ratio_block(self, lines: Sequence[str] = ()) -> Block:
         ratios = self.effects()[["estimate", "lower", "upper"]]
         return Block(table=ratios.set_axis(["Hazard ratio", "Lower 95%", "Upper 95%"], axis=1), lines=lines)
+
+
+def _stacked(bands: Sequence[Band]) -> Estimates:
+    return Estimates(*(np.array(column) for column in zip(*bands)))
 
 
 def _exponentiated(logs: Floats, se: Floats, level: float) -> Estimates:

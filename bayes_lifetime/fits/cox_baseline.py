@@ -17,7 +17,7 @@ def unit_curve(
 ) -> StepCurve:
     """The curve at a whitened design row, as R's survfit gives it. `root` is of the whitened covariance."""
     steps = risk.steps_of(stratum)
-    ratio = _share(eta, terms.log_totals[steps])
+    ratio = share_of_risk(eta, terms.log_totals[steps])
     jumps, squares = terms.hazard_counts[steps] * ratio, terms.squared_hazard_counts[steps] * ratio
     slopes = root.T @ (row[:, None] * jumps - terms.hazard_means[:, steps] * squares)
     variance = JumpErrors(squares * ratio, slopes)
@@ -25,16 +25,16 @@ def unit_curve(
 
 
 def breslow_steps(
-    risk: RiskSets, terms: Terms, stratum: int, row: Floats, point: Floats, root: Floats
+    risk: RiskSets, terms: Terms, stratum: int, row: Floats, eta: float, root: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """At each of a unit's steps: the time, Breslow's jump, the failures, and its slopes along `root`."""
     steps = risk.steps_of(stratum)
-    jumps = risk.failures[steps] * _share(row @ point, terms.log_totals[steps])
+    jumps = risk.failures[steps] * share_of_risk(eta, terms.log_totals[steps])
     slopes = root.T @ (row[:, None] - terms.risk_set_means[:, steps]) * jumps
     return risk.time[steps], jumps, risk.failures[steps], slopes
 
 
-def _share(eta: float | Floats, log_totals: Floats) -> Floats:
+def share_of_risk(eta: float | Floats, log_totals: Floats) -> Floats:
     return np.exp(np.minimum(eta - log_totals, _LARGEST_LOG_RATIO))
 
 

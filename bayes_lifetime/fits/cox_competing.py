@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import free_label
 from bayes_lifetime.fits.base import CAUSE, Estimates, Question
-from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.fits.cox import CoxFit, Unit
 from bayes_lifetime.fits.cox_baseline import breslow_steps
 from bayes_lifetime.nonparametric.incidence import CompetingSteps
 from bayes_lifetime.nonparametric.step_curve import JumpErrors, StepCurve
@@ -81,15 +81,23 @@ class CompetingCoxFit(CoxFit):
     def _profile_drop(self, name: str, value: float) -> float:
         return next(part for part in self._parts if name in part._names)._profile_drop(name, value)
 
-    def _unit_curve(self, stratum: int, row: Floats) -> StepCurve:
+    def _unit_curve(self, unit: Unit) -> StepCurve:
         if self._acting is None:
-            return replace(self._unit_steps(stratum, row).survival(), scale="log")
-        return _series([part._unit_curve(stratum, row) for part in self._acting_parts])
+            return replace(self._unit_steps(unit).survival(), scale="log")
+        return _series([part._unit_curve(unit) for part in self._acting_parts])
 
-    def _unit_steps(self, stratum: int, row: Floats) -> CompetingSteps:
+    def _unit_steps(self, unit: Unit) -> CompetingSteps:
+        stratum, row, offset = unit
         times, *columns = zip(
             *(
-                breslow_steps(part._problem.risk, part._terms, stratum, row, part._point, part._point_root)
+                breslow_steps(
+                    part._problem.risk,
+                    part._terms,
+                    stratum,
+                    row,
+                    float(row @ part._point + offset),
+                    part._point_root,
+                )
                 for part in self._parts
             )
         )
@@ -101,8 +109,13 @@ class CompetingCoxFit(CoxFit):
         return CompetingSteps(time, np.array(hazards), np.array(failures), last_time, risk.span, slopes)
 
     def _incidence(self, times: Floats, question: Question) -> list[Estimates]:
-        def read(stratum: int, row: Floats, curve: StepCurve) -> Floats:
-            bands = self._unit_steps(stratum, row).incidences(curve.start, question.level)
+        if not self._has_running_errors(question):
+            causes = range(len(self._causes))
+            each = self._answers(question, lambda answer: [answer.incidence_band(k, times) for k in causes])
+            return [Estimates(*own) for own in np.stack(each, axis=2)]
+
+        def read(unit: Unit, curve: StepCurve) -> Floats:
+            bands = self._unit_steps(unit).incidences(curve.start, question.level)
             return np.array(bands)[..., curve.steps_by(times)]
 
         return [Estimates(*own) for own in np.stack(self._for_each_unit(question, read), axis=2)]

@@ -29,10 +29,14 @@ class CoxProblem:
         self.centre = basis.from_coefficients[0, 1:]
         self.strata = Groups.of(model.data, model._strata)
         self.risk: RiskSets = model._risk_sets(self.strata.codes)
-        self.likelihood = PartialLikelihood(self.risk, basis.matrix[:, 1:], model.ties)
+        self.likelihood = PartialLikelihood(self.risk, basis.matrix[:, 1:], model.ties, model._design.offset)
 
     def whitened_rows(self, at: pd.DataFrame) -> Floats:
         return (self._design.evaluate(at)[:, 1:] - self.centre) @ self.to_coefficients
+
+    def offsets(self, at: pd.DataFrame) -> Floats:
+        offsets = self._design.offset_at(at)
+        return np.zeros(len(at)) if offsets is None else offsets
 
     def directions(self, columns: Any) -> Floats:
         """Orthonormal directions in which a point moves when only these coefficients change."""

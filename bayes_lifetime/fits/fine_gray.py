@@ -106,7 +106,7 @@ class FineGrayFit(ClassicalFit):
     def _quantile(self, fractions: Floats, question: Question, interval: str) -> Estimates:
         self._refuse("quantile()")
 
-    def _mean(self, question: Question) -> Estimates:
+    def _mean(self, question: Question, limit: float) -> Estimates:
         self._refuse("mean()")
 
     def _predict(self, question: Question) -> Estimates:

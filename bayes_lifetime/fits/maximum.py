@@ -16,6 +16,7 @@ from bayes_lifetime.fits.classical import ClassicalFit
 from bayes_lifetime.fits.predictions import DistributionFit, prior_block
 from bayes_lifetime.fits.uncertainty import Draws, Wald
 from bayes_lifetime.maths.roots import invert_increasing
+from bayes_lifetime.maths.slicing import blocks
 from bayes_lifetime.optimize.maximum import Optimum
 from bayes_lifetime.optimize.profile import profile_drop, profile_limit
 from bayes_lifetime.optimize.refits import Profiles
@@ -84,8 +85,8 @@ class MaximumFit(DistributionFit, ClassicalFit):
         held = {name: float(self._estimate[structure.position(name)]) for name in self._held}
         best = Optimum(
             structure.to_whitened @ self._estimate,
-            structure.to_whitened @ self._root,
-            self.log_likelihood,
+            structure.to_whitened @ self._model_root,
+            self.log_likelihood / self.model.data._mean_weight,
             held,
         )
         if self.method == "map" and held:  # their limits are measured from the posterior's height
@@ -94,7 +95,20 @@ class MaximumFit(DistributionFit, ClassicalFit):
 
     @cached_property
     def _sampled(self) -> Draws:
-        return Draws(confidence_draws(self._profiles.posterior, self._profiles.best))
+        best = replace(self._profiles.best, root=self._structure.to_whitened @ self._root)
+        maximised = self._profiles.posterior
+        if self._clusters is not None:  # given priors, the draws do not follow the likelihood's own spread
+            maximised = LogPosterior(self._structure, {}, self._fixed)
+        return Draws(confidence_draws(maximised, best))
+
+    @property
+    def _scores_along_root(self) -> Floats:
+        points, structure = Wald(self._estimate, self._model_root, self._positive).points, self._structure
+        some = blocks(len(structure.rows), len(points))
+        return (
+            np.hstack([Wald.slopes(structure.pointwise(points, rows)) for rows in some])
+            * structure.bounds.count
+        )
 
     def _plausible(self) -> Draws:
         return self._sampled
@@ -158,6 +172,8 @@ class MaximumFit(DistributionFit, ClassicalFit):
             surely = self._curve("cdf", np.array([np.inf]), question).lower
             result.upper[fractions >= surely] = np.inf
         if interval == "profile":
+            if question.setting.size > 1:
+                raise ModelError("A path or an average has no profile interval. Leave out interval=.")
             for row, column in np.ndindex(result.estimate.shape):
                 wald = result.estimate[row, column], result.lower[row, column]
                 limits = self._profile_quantile(fractions[column], question, row, *wald)
@@ -166,7 +182,7 @@ class MaximumFit(DistributionFit, ClassicalFit):
 
     def _earliest(self, fraction: float, question: Question, row: int) -> float:
         """For an infinite quantile, the age at which the upper Wald limit of the CDF reaches the fraction."""
-        one = Question(question.at.iloc[[row]], question.given[[row]], question.level)
+        one = question.take([row])
         return float(
             invert_increasing(lambda t: self._curve("cdf", t, one).upper[0], np.array([fraction]))[0]
         )
@@ -219,5 +235,5 @@ class MaximumFit(DistributionFit, ClassicalFit):
             for own in self._structure.family.parameters
             if own.name in self._held and not own._is_smooth
         ]
-        blocks = [self._brief(self._table_block(lines))]
-        return blocks if self._priors is None else [*blocks, prior_block(self._priors)]
+        table = self._brief(self._table_block(lines))
+        return [table] if self._priors is None else [table, prior_block(self._priors)]

@@ -9,8 +9,10 @@ import pandas as pd
 from scipy.special import ndtr
 
 from bayes_lifetime.arguments import Floats, check_choice, check_level, check_work
+from bayes_lifetime.distributions.along import Along
 from bayes_lifetime.distributions.distribution import Distribution
 from bayes_lifetime.distributions.family import Family
+from bayes_lifetime.distributions.population import Population
 from bayes_lifetime.errors import listing
 from bayes_lifetime.fits.base import Estimates, Fit, Question
 from bayes_lifetime.fits.effects import ratios
@@ -21,6 +23,7 @@ from bayes_lifetime.maths.roots import invert_increasing
 from bayes_lifetime.maths.slicing import blocks, thinned
 from bayes_lifetime.predictors.covariates import Covariates
 from bayes_lifetime.predictors.predictor import Rows
+from bayes_lifetime.predictors.setting import Setting
 from bayes_lifetime.printing import Block
 
 _MOST_GROUPS_SHOWN = 12
@@ -64,6 +67,29 @@ class DistributionFit(Fit):
         law = self._structure.distribution(values, rows)
         return law if self._acting is None else law._only(self._acting)
 
+    def _law_along(self, values: Floats, stretches: list[Rows], starts: Floats) -> Distribution:
+        """Of units whose rows change at these ages."""
+        laws = [self._law(values, rows) for rows in stretches]
+        return laws[0] if len(laws) == 1 else Along(laws, starts)
+
+    def _law_of_answers(self, values: Floats, rows: Rows, setting: Setting, answers: Any) -> Distribution:
+        places = setting.rows_of(answers)
+
+        def law_of(members: slice) -> Distribution:
+            stretches = places[:, members].reshape(-1, len(setting.starts)).T
+            return self._law_along(values, [rows.take(own) for own in stretches], setting.starts)
+
+        if len(setting.shares) == 1:
+            return law_of(slice(None))
+        return Population(
+            law_of, setting.shares, (len(values), len(places)), self._cost * len(setting.starts)
+        )
+
+    @property
+    def _cost(self) -> int:
+        """About how many numbers a law holds for each draw of each row."""
+        return _NODES if self._causes else 1
+
     @property
     @abstractmethod
     def _uncertainty(self) -> Wald | Draws: ...
@@ -77,8 +103,10 @@ class DistributionFit(Fit):
     def _plausible(self) -> Draws:
         """Reported values to average a decision over: the posterior, or the sampling distribution."""
 
-    def _question(self, at: Any, given: Any, level: float) -> Question:
-        question, group = super()._question(at, given, level), self._structure.group
+    def _question(
+        self, at: Any, given: Any, level: float, path: Any = None, average: bool = False
+    ) -> Question:
+        question, group = super()._question(at, given, level, path, average), self._structure.group
         if group is not None:
             if group not in question.at:
                 question.at[group] = NEW_GROUP
@@ -101,16 +129,16 @@ class DistributionFit(Fit):
         structure = self._structure
         rows = structure.rows_at(question.at)
         uncertainty = (uncertainty or self._uncertainty).with_normals(structure.n_new_groups(rows))
-        points, shape = uncertainty.points, (len(rows), len(values))
-        check_work(shape[0] * shape[1], len(points))
+        points, shape = uncertainty.points, (len(question), len(values))
+        check_work(shape[0] * shape[1] * question.setting.size, len(points))
         parts = []
-        for pairs in blocks(shape[0] * shape[1], len(points) * (_NODES if self._causes else 1)):
+        for pairs in blocks(shape[0] * shape[1], len(points) * self._cost * question.setting.size):
             unit, value = np.divmod(np.arange(pairs.start, pairs.stop), shape[1])
             with np.errstate(all="ignore"):
                 parts.append(
                     summary(
                         uncertainty,
-                        self._law(points, rows.take(unit)),
+                        self._law_of_answers(points, rows, question.setting, unit),
                         values[value],
                         question.given[unit],
                     )
@@ -123,15 +151,11 @@ class DistributionFit(Fit):
         self._mind_the_data(times, question)
 
         def summary(uncertainty: Any, law: Distribution, t: Floats, given: Floats) -> Estimates:
-            total = law.accumulated(given, t)
+            logs = log_curve(kind, law, t, given)
             if kind in _FROM_LOG_TOTAL:
                 scale = (family._probability_scale, family._from_probability_scale)
-                return uncertainty.summarise(np.log(total), question.level, _FROM_LOG_TOTAL[kind], scale)
-            log_hazard = np.where(t < given, -np.inf, _log_hazard(law, t))
-            log_density = np.where(np.isinf(total), -np.inf, log_hazard - total)
-            return uncertainty.summarise(
-                log_hazard if kind == "hazard" else log_density, question.level, np.exp
-            )
+                return uncertainty.summarise(logs, question.level, _FROM_LOG_TOTAL[kind], scale)
+            return uncertainty.summarise(logs, question.level, np.exp)
 
         return self._over(times, question, summary)
 
@@ -176,7 +200,13 @@ class DistributionFit(Fit):
         """A chance to replace the limits of quantiles."""
         return result
 
-    def _mean(self, question: Question) -> Estimates:
+    def _mean(self, question: Question, limit: float) -> Estimates:
+        if limit < np.inf:
+            self._mind_the_data(limits := np.array([limit]), question)
+            result = self._ages(
+                limits, question, lambda law, end, given: law._restricted_mean(given, end), self._intervals[0]
+            )
+            return result._replace(upper=np.minimum(result.upper, limit))
         result = self._ages(np.zeros(1), question, lambda law, _, given: law.mean(given), self._intervals[0])
         if isinstance(self._uncertainty, Wald) and (endless := np.isinf(result.estimate)).any():
             # An infinite estimate has no slope for the delta method to follow.
@@ -271,6 +301,19 @@ class DistributionFit(Fit):
             )
             table["cumulative_hazard"] = self._uncertainty.summarise(totals, 0.95).estimate
         return table.assign(survival=np.exp(-table["cumulative_hazard"]))
+
+
+def log_curve(kind: str, law: Distribution, t: Floats, given: Floats) -> Floats:
+    """The log of a hazard or of a density; for any other curve, of the cumulative hazard."""
+    total = law.accumulated(given, t)
+    if kind in _FROM_LOG_TOTAL:
+        return np.log(total)
+    log_hazard = np.where(t < given, -np.inf, _log_hazard(law, t))
+    return log_hazard if kind == "hazard" else np.where(np.isinf(total), -np.inf, log_hazard - total)
+
+
+def curve(kind: str, law: Distribution, t: Floats, given: Floats) -> Floats:
+    return _FROM_LOG_TOTAL.get(kind, np.exp)(log_curve(kind, law, t, given))
 
 
 def _log_hazard(law: Distribution, t: Floats) -> Floats:

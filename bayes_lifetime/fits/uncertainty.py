@@ -44,9 +44,14 @@ class Wald:
         return Wald(np.append(self.estimate, np.zeros(n)), block_diag(self.root, np.eye(n)), positive)
 
     @staticmethod
-    def standard_error(x: Floats) -> Floats:
+    def slopes(x: Floats) -> Floats:
+        """Along each column of the root, from values at the `points`."""
         up, down = np.split(x[1:], 2)
-        return np.sqrt((np.where(up == down, 0.0, up - down) ** 2).sum(axis=0)) / (2 * _STEP)
+        return np.where(up == down, 0.0, up - down) / (2 * _STEP)
+
+    @staticmethod
+    def standard_error(x: Floats) -> Floats:
+        return np.sqrt((Wald.slopes(x) ** 2).sum(axis=0))
 
     def summarise(
         self,

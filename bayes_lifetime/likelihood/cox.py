@@ -87,7 +87,8 @@ class PiecewiseRegression(Structure):
             if strata
             else None
         )
-        self._merge(self._rows(design.matrix[:, 1:], self._read_groups(), self._strata_at(data._table.frame)))
+        codes = self._strata_at(data._table.frame)
+        self._merge(self._rows(design.matrix[:, 1:], self._read_groups(), codes, design.offset))
         bounds = self.merged_bounds
         # An upper bound by which the unit was certain to have failed says only that it was still running.
         self._failed = self.pilot.failures > 1e-6 * bounds.count
@@ -131,13 +132,15 @@ class PiecewiseRegression(Structure):
                 for start, end in pairwise([*starts, np.inf])
             ]
         )
+        offsets = self.merged_rows.offsets.get(part.eta)
+        offset = 0.0 if offsets is None else float(np.average(offsets, weights=self.pilot.weights))
         if not (seen := at_risk > 0).any():
-            return Average(np.full(n, 1 / n), self.pilot.scale.log_hazard)
+            return Average(np.full(n, 1 / n), self.pilot.scale.log_hazard - offset)
         is_its = bounds.of_cause(part.cause).failed
         failures = np.bincount(piece_of(bounds.upper, starts), self.pilot.failures[own] * is_its, n)
         failures = seen * failures + 0.5 * at_risk / at_risk.sum()
         weights = failures / failures.sum()
-        return Average(weights, float(weights[seen] @ np.log(failures[seen] / at_risk[seen])))
+        return Average(weights, float(weights[seen] @ np.log(failures[seen] / at_risk[seen])) - offset)
 
     def _lay_out(self) -> None:
         labels = (
@@ -208,12 +211,16 @@ class PiecewiseRegression(Structure):
             )
         return codes
 
-    def _rows(self, design: Floats, groups: np.ndarray | None, strata: np.ndarray) -> Rows:
+    def _rows(
+        self, design: Floats, groups: np.ndarray | None, strata: np.ndarray, offset: Floats | None = None
+    ) -> Rows:
         designs = {part.eta: design for part in self.parts}
-        return Rows(designs.pop(ETA.name, design[:, :0]), designs, groups=groups, strata=strata)
+        offsets = {} if offset is None else dict.fromkeys(designs, offset)
+        return Rows(designs.pop(ETA.name, design[:, :0]), designs, offsets, groups, strata)
 
     def rows_at(self, frame: pd.DataFrame) -> Rows:
-        return self._rows(self.design.evaluate(frame)[:, 1:], self._groups_at(frame), self._strata_at(frame))
+        design, offset = self.design.evaluate(frame)[:, 1:], self.design.offset_at(frame)
+        return self._rows(design, self._groups_at(frame), self._strata_at(frame), offset)
 
     def distribution(self, values: Floats, rows: Rows) -> Family:
         return self._laws(values, rows)[0]
@@ -252,6 +259,8 @@ class PiecewiseRegression(Structure):
     def starts(self, fixed: Any) -> list[Floats]:
         start = np.zeros(len(self.names))
         start[self.hazard_positions] = self.scale.log_hazard
+        if self.design.offset is not None:
+            start[self.hazard_positions] -= self.design.offset.mean()
         start[self.pooling_sds] = 0.5
         return [start]
 

@@ -22,21 +22,24 @@ class PartialLikelihood:
         tied: The steps at which Efron's approximation differs from Breslow's; none under Breslow's.
     """
 
-    def __init__(self, risk: RiskSets, design: Floats, ties: str) -> None:
-        self.risk = risk
+    def __init__(self, risk: RiskSets, design: Floats, ties: str, offset: Floats | None = None) -> None:
+        self.risk, self.offset = risk, offset
         self.columns = np.ascontiguousarray(design.T)
         self.failures = risk.count * risk.failed
-        is_tied = (risk.failures > 1) & (ties == "efron")
+        is_tied = (risk.tied > 1) & (ties == "efron")
         self.tied = np.flatnonzero(is_tied)
         self.tied_rows = np.flatnonzero(risk.failed & np.append(False, is_tied)[risk.stop])
         self.tied_steps = risk.stop[self.tied_rows] - 1
         self.tie_of_row = (np.cumsum(is_tied) - 1)[self.tied_steps]
         self.tied_columns = self.columns.take(self.tied_rows, axis=1)
-        self.node_starts, self.remaining, self.node_weights = tie_rule(risk.failures[self.tied])
+        self.node_starts, self.remaining, self.node_weights = tie_rule(risk.tied[self.tied])
         self.nodes_per_tie = np.diff(self.node_starts, append=len(self.remaining))
+        # As in R, tied failures share their weights equally.
+        self.node_weights *= np.repeat((risk.failures / risk.tied)[self.tied], self.nodes_per_tie)
 
     def at(self, coefficients: Floats) -> "Terms":
-        return Terms(self, coefficients @ self.columns)
+        eta = coefficients @ self.columns
+        return Terms(self, eta if self.offset is None else eta + self.offset)
 
     def over_nodes(self, weighted: Floats) -> Floats:
         """For each tie, the sum over its nodes."""
@@ -145,15 +148,29 @@ class Terms:
     def gradient(self) -> Floats:
         return self._of.columns @ (self._of.failures - self.expected)
 
-    def row_scores(self) -> Floats:
-        """Each row's part of the gradient, under Breslow's ties: covariates by rows."""
-        of, failed = self._of, self._of.risk.failed
-        scores = of.columns * (of.failures - self.expected)
-        for score, means in zip(scores, self.hazard_means):
-            floor = means.min()  # only amounts that are not negative can be shared out
-            score += self.shares.share_out(of.risk.failures * (means - floor)) + floor * self.expected
-            score[failed] -= of.failures[failed] * means[of.risk.stop[failed] - 1]
+    def row_scores(self, weights: Floats | None = None) -> Floats:
+        """Each row's part of the gradient, with each step's part times a weight: covariates by rows."""
+        of, failed, (total, lost, spread) = self._of, self._of.risk.failed, self._tied_moments
+        weights = np.ones(len(of.risk)) if weights is None else weights
+        steps = of.risk.stop[failed] - 1
+        scores = of.columns * -self._expected(weights)
+        scores[:, failed] += (of.failures[failed] * weights[steps]) * (
+            of.columns[:, failed] - self.failure_means[:, steps]
+        )
+        for score, means, failing in zip(scores, self.hazard_means, self._failing_sums):
+            score += self._shared(self.squared_hazard_counts * means * weights)
+            excused = (total * lost * means[of.tied] - spread * failing) * weights[of.tied]
+            score[of.tied_rows] -= self._tied_shares * excused[of.tie_of_row]
         return scores
+
+    def parts_in_jumps(self, slopes: Floats) -> Floats:
+        """Each row's part in the error of a sum of the baseline's log jumps, at fixed coefficients."""
+        risk = self._of.risk
+        return self._of.failures * np.append(0.0, slopes / risk.failures)[risk.stop] - self._shared(slopes)
+
+    def _shared(self, amounts: Floats) -> Floats:
+        """`share_out`, for amounts of either sign."""
+        return self.shares.share_out(np.maximum(amounts, 0)) - self.shares.share_out(np.maximum(-amounts, 0))
 
     @cached_property
     def hessian(self) -> Floats:

@@ -34,6 +34,7 @@ class Bounds:
     """Each life ended in (lower, upper], within the window (entry, limit] in which it could be seen.
 
     Attributes:
+        count: Times any weight, scaled to a mean of 1.
         cause: Where causes compete, each row's place among them, or `ANY_CAUSE`.
     """
 
@@ -53,7 +54,7 @@ class Bounds:
             entry = np.where(entry == 0, -np.inf, entry) if positive else entry
             lower = np.maximum(lower, entry)
         limit = data.right_truncation
-        return cls(lower, np.minimum(upper, limit), entry, limit, data.count, cause)
+        return cls(lower, np.minimum(upper, limit), entry, limit, data._scaled_count, cause)
 
     def take(self, rows: Any) -> "Bounds":
         return Bounds(*(None if column is None else column[rows] for column in vars(self).values()))  # type: ignore[arg-type]

@@ -106,7 +106,13 @@ class Regression(Structure):
             raise ModelError(f"Two parameters would be named {listing(twice)}. Rename a label or a column.")
 
     def _rows(self, matrices: dict[str, Floats], frame: pd.DataFrame, groups: np.ndarray | None) -> Rows:
-        offsets = {}
+        given = {name: design.offset_at(frame) for name, design in self.designs.items()}
+        offsets = {name: offset for name, offset in given.items() if offset is not None}
+        if others := offsets.keys() - {part.eta for part in self.parts}:
+            raise ModelError(
+                f"offset() is a term of η, not of {listing(others)}. There, put the column in the formula "
+                "and hold its coefficient at 1 with fixed=."
+            )
         for part in self.parts:
             if (offset := self.designs[part.eta].eyring_offset(frame)) is None:
                 continue
@@ -114,7 +120,8 @@ class Regression(Structure):
                 raise ModelError(
                     f"eyring() multiplies life, which the {part.family.name} family cannot. Use a Weibull."
                 )
-            offsets[part.eta] = offset if part.family.effect == "time_ratio" else -offset
+            offset = offset if part.family.effect == "time_ratio" else -offset
+            offsets[part.eta] = offsets.get(part.eta, 0.0) + offset
         return Rows(matrices.pop(ETA.name, np.empty((len(frame), 0))), matrices, offsets, groups)
 
     def rows_at(self, frame: pd.DataFrame) -> Rows:

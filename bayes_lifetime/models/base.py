@@ -33,6 +33,11 @@ from bayes_lifetime.sampling.target import Target
 
 MOST_DRAWN_VALUES = 100_000_000
 MOST_DRAWS = 2_000_000
+_PSEUDO = (
+    "This is a pseudo-posterior: each unit's likelihood is raised to its weight, and the weights are scaled "
+    "to add up to the number of units. Its centre allows for the sampling, but its intervals are usually too "
+    "narrow. Compare the robust ones of mle()."
+)
 
 
 class BaseModel(Printable, ABC):
@@ -137,7 +142,9 @@ class BaseModel(Printable, ABC):
         values = run.draws.reshape(-1, run.draws.shape[2])
         reliance = prior_reliance(self._log_posterior.prior, np.median(values, axis=0), values.std(axis=0))
         reliance += part_cautions(self._structure, Draws(values))
-        return Posterior(self, self._warned([*run.warnings, *reliance]), run, self._prior_table)
+        return Posterior(
+            self, self._warned([*run.warnings, *reliance, *self._pseudo]), run, self._prior_table
+        )
 
     def sample_prior(self, draws: int = 1000, *, seed: int | None = None) -> Posterior:
         """Draws from the prior, as a fit that predicts."""
@@ -150,7 +157,8 @@ class BaseModel(Printable, ABC):
     def log_likelihood(self, params: Mapping[str, float]) -> float:
         """The log-likelihood at a dict of every reported parameter."""
         structure = self._structure
-        return float(structure.pointwise(self._vector(params)[None])[0] @ structure.bounds.count)
+        total = structure.pointwise(self._vector(params)[None])[0] @ structure.bounds.count
+        return float(total * self.data._mean_weight)
 
     def _vector(self, params: Mapping[str, float]) -> Floats:
         """Checked values, in order. A pooling SD, which the likelihood ignores, may be absent."""
@@ -243,6 +251,10 @@ class BaseModel(Printable, ABC):
                 f"{draws:,} draws in all is more than the limit of {most:,} for this model. Ask for fewer."
             )
 
+    @property
+    def _pseudo(self) -> list[str]:
+        return [_PSEUDO] * self.data._is_weighted
+
     def _warned(self, notes: Sequence[str]) -> list[str]:
         for note in notes:
             warn(note, FitWarning)
@@ -258,6 +270,7 @@ class BaseModel(Printable, ABC):
         notes, log_likelihood = list(optimum.notes), optimum.value
         if maximised.priors is not None:
             log_likelihood = structure.pointwise(estimate[None])[0] @ structure.bounds.count
+            notes += self._pseudo
             notes += prior_reliance(maximised.prior, estimate, np.linalg.norm(root, axis=1))
         notes += part_cautions(structure, Wald(estimate, root, structure.positive))
         return MaximumFit(
@@ -266,7 +279,7 @@ class BaseModel(Printable, ABC):
             self._warned(notes),
             estimate=estimate,
             root=root,
-            log_likelihood=log_likelihood,
+            log_likelihood=log_likelihood * self.data._mean_weight,
             fixed=maximised.fixed,
             held=list(optimum.held),
             priors=self._prior_table if method == "map" else None,
@@ -295,6 +308,7 @@ class BaseModel(Printable, ABC):
         }
         options |= options.pop("formulas", {})
         stated = "".join(f"; {key}: {value}" for key, value in options.items())
+        shown += f"; weights: {self.data.columns['weight']}" if self.data._is_weighted else ""
         return [f"Formula: {self.formula}{stated}", f"Data: {self.data.n_units:,} units{rows}; {shown}"]
 
     def _blocks(self) -> list[Block]:

@@ -12,6 +12,7 @@ from bayes_lifetime.data.causes import cause_codes
 from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
 from bayes_lifetime.errors import ModelError, listing
 from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.fits.sandwich import with_sandwich
 from bayes_lifetime.likelihood.cox import PiecewiseRegression
 from bayes_lifetime.likelihood.cox_competing import CompetingPiecewiseRegression
 from bayes_lifetime.likelihood.partial import TIES
@@ -138,10 +139,16 @@ class Cox(BaseModel):
 
         return (competing_cox_model if self.competing else cox_model)(self._smoothed, name)
 
-    def mle(self, fixed: Mapping[str, float] | None = None) -> CoxFit:
-        """Maximum partial likelihood. `fixed={"x": 0.5}` holds coefficients at known values."""
+    def mle(self, fixed: Mapping[str, float] | None = None, *, cluster: str | None = None) -> CoxFit:
+        """Maximum partial likelihood.
+
+        Args:
+            fixed: Holds coefficients at known values: `{"x": 0.5}`.
+            cluster: A column whose levels are independent, though the rows within one need not be. The errors
+                of the table and of every prediction are then robust, as they are for data with weights.
+        """
         self._refuse_group()
-        return fit_partial_likelihood(self, check_values(fixed, self._coefficients))
+        return with_sandwich(fit_partial_likelihood(self, check_values(fixed, self._coefficients)), cluster)
 
     def log_likelihood(self, params: Mapping[str, float]) -> float:
         """The partial log-likelihood, given only the coefficients; the full one, given the baseline too."""

@@ -79,7 +79,8 @@ def _pilot(model: Any, problem: CoxProblem, origin: Floats, directions: Floats) 
     risk = RiskSets.of(model.data._take(rows), problem.strata.codes[rows])
     if not len(risk) or not directions.size:
         return origin
-    sample = PartialLikelihood(risk, problem.likelihood.columns[:, rows].T, model.ties)
+    offset = None if problem.likelihood.offset is None else problem.likelihood.offset[rows]
+    sample = PartialLikelihood(risk, problem.likelihood.columns[:, rows].T, model.ties, offset)
     pilot = maximise_along(sample, origin, directions, tolerance=1e-2, iterations=_PILOT_ITERATIONS)
     if not pilot.converged:
         return origin

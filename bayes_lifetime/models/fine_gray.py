@@ -4,16 +4,17 @@ from collections.abc import Mapping
 from typing import Any, NoReturn
 
 import numpy as np
-import pandas as pd
 
-from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.causes import cause_codes, places_of
 from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
 from bayes_lifetime.errors import FitWarning, ModelError, listing, warn
-from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.fine_gray import FineGrayFit
+from bayes_lifetime.fits.sandwich import sandwich_root
+from bayes_lifetime.models.base import check_values
 from bayes_lifetime.models.cox import Cox
+from bayes_lifetime.models.cox_partial import fit_partial_likelihood
 from bayes_lifetime.nonparametric.aalen_johansen import FULL_LIKELIHOOD, require_causes
+from bayes_lifetime.nonparametric.clusters import Clusters
 from bayes_lifetime.nonparametric.risk_sets import RiskSets, require_right_censored
 from bayes_lifetime.nonparametric.subdistribution import SubdistributionRiskSets
 
@@ -40,7 +41,8 @@ class FineGray(Cox):
     _title = "Fine-Gray regression"
 
     def __init__(self, data: Lifetimes, formula: str, cause: Any) -> None:
-        require_right_censored(check_lifetimes(data), "Fine-Gray", FULL_LIKELIHOOD)
+        check_lifetimes(data)._refuse_weights("Fine-Gray")
+        require_right_censored(data, "Fine-Gray", FULL_LIKELIHOOD)
         super().__init__(data, formula, ties="breslow")
         causes = require_causes(self.data)
         place, *others = places_of(cause, causes)
@@ -49,8 +51,8 @@ class FineGray(Cox):
         self.cause, self._is_cause = causes[place], cause_codes(self.data, causes) == place
 
     def mle(self, fixed: Mapping[str, float] | None = None) -> FineGrayFit:  # type: ignore[override]
-        weighted = super().mle(fixed)
-        notes, failures = [], int(weighted._problem.risk.failures.sum())
+        weighted = fit_partial_likelihood(self, check_values(fixed, self._coefficients))
+        notes, failures = [], int(weighted._problem.risk.tied.sum())
         if failures < _FAILURES_PER_COEFFICIENT * weighted.n_parameters:
             notes.append(
                 f"Robust errors tend to be too small with so few failures: {failures} from cause "
@@ -62,7 +64,7 @@ class FineGray(Cox):
             self,
             [*weighted.warnings, *notes],
             estimate=weighted._estimate,
-            root=_sandwich_root(weighted),
+            root=sandwich_root(weighted, Clusters.of(self.data)),
             log_likelihood=weighted.log_likelihood,
             fixed=weighted.fixed,
             problem=weighted._problem,
@@ -80,13 +82,3 @@ class FineGray(Cox):
             "Fine-Gray has no full likelihood, so it has no posterior and cannot be simulated. Use "
             "bl.Cox(data, formula, competing=True)."
         )
-
-
-def _sandwich_root(fit: CoxFit) -> Floats:
-    """Of the robust covariance, in which the rows of one unit are one observation."""
-    data, units = fit.model.data, fit.model.data._unit_codes
-    scores = [np.bincount(units, row) for row in fit._point_root.T @ fit._terms.row_scores()]
-    copies = pd.Series(data.count).groupby(units).max().to_numpy()
-    if not scores:
-        return fit._root
-    return fit._root @ np.linalg.qr((scores / np.sqrt(copies)).T, mode="r").T

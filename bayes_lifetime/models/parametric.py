@@ -13,6 +13,7 @@ from bayes_lifetime.distributions.recipes import Recipe, causes_of, family_for, 
 from bayes_lifetime.distributions.spline import NaturalSpline
 from bayes_lifetime.errors import FitError, ModelError, listing, unknown
 from bayes_lifetime.fits.maximum import MaximumFit
+from bayes_lifetime.fits.sandwich import with_sandwich
 from bayes_lifetime.likelihood.regression import Regression
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.models.cautions import no_failures
@@ -122,8 +123,14 @@ class Model(BaseModel):
 
         return parametric_model(self._smoothed, name)
 
-    def mle(self, fixed: Mapping[str, float] | None = None) -> MaximumFit:
-        """Maximum likelihood. `fixed={"shape": 2}` holds parameters at known values."""
+    def mle(self, fixed: Mapping[str, float] | None = None, *, cluster: str | None = None) -> MaximumFit:
+        """Maximum likelihood.
+
+        Args:
+            fixed: Holds parameters at known values: `{"shape": 2}`.
+            cluster: A column whose levels are independent, though the rows within one need not be. The errors
+                of the table and of every prediction are then robust, as they are for data with weights.
+        """
         self._refuse_group()
         held = self._checked(fixed)
         likelihood = LogPosterior(self._structure, None, held) if held else self._unheld
@@ -137,7 +144,7 @@ class Model(BaseModel):
                     "rises for ever with that cause's life. Leave the cause out, or use sample() for a "
                     "posterior."
                 )
-        return self._maximum(likelihood, "mle")
+        return with_sandwich(self._maximum(likelihood, "mle"), cluster)
 
 
 def _all_formulas(

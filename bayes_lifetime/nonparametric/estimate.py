@@ -14,7 +14,14 @@ from bayes_lifetime.errors import ModelError
 from bayes_lifetime.maths.slicing import thinned
 from bayes_lifetime.nonparametric.groups import Columns, Groups, column_names
 from bayes_lifetime.nonparametric.risk_sets import with_time_at_risk
-from bayes_lifetime.nonparametric.step_curve import Band, StepCurve, cdf_band, check_some_reach, survival_band
+from bayes_lifetime.nonparametric.step_curve import (
+    Band,
+    StepCurve,
+    cdf_band,
+    check_limit,
+    check_some_reach,
+    survival_band,
+)
 from bayes_lifetime.predictors.design import complete_rows
 from bayes_lifetime.printing import Block, Printable
 
@@ -127,6 +134,19 @@ class NonparametricEstimate(GroupedEstimate):
         """
         fractions = as_fractions(p)
         return self._read("p", fractions, given, lambda curve: curve.quantile(fractions, level))
+
+    def mean(
+        self, *, limit: float | None = None, given: float | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The restricted mean life: a life counts only up to `limit`, by default the last observed time."""
+        if "after" in self._steps[0][1]:
+            raise ModelError(
+                "A mean depends on where in its interval each failure lies, which Turnbull's estimate does "
+                "not say. Fit a Model, and ask its mean(limit=)."
+            )
+        curves = self._given([curve for curve, _ in self._steps], given)
+        age = check_limit(self.data, limit, -np.inf if given is None else self.data._ages("given", given))
+        return self._stack([curve.restricted_mean(level, age)._asdict() for curve in curves])
 
     def _read_hazard(
         self, convert: Callable[[Band], Band], times: ArrayLike, given: float | None, level: float

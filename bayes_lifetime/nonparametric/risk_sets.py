@@ -55,11 +55,12 @@ class RiskSets:
     Attributes:
         time: Of each step.
         stratum: Of each step.
-        failures: At each step, with counts expanded.
+        failures: At each step, with counts expanded and weights applied.
+        tied: The same without the weights.
         first: For each row; None when every run starts at step 0.
         stop: For each row.
         failed: For each row.
-        count: For each row.
+        count: For each row, times its weight.
         last_time: For each stratum, the last time at which any unit was seen.
         span: From the earliest time in the data to the latest.
     """
@@ -67,6 +68,7 @@ class RiskSets:
     time: Floats
     stratum: np.ndarray
     failures: np.ndarray
+    tied: np.ndarray
     first: np.ndarray | None
     stop: np.ndarray
     failed: np.ndarray
@@ -96,8 +98,10 @@ class RiskSets:
             places, positions = np.unique(np.concatenate(keys), return_inverse=True)
             exits, entries = np.split(positions, 2)
 
-        failures = np.bincount(exits, data.count * failed, len(places))
-        is_step = failures > 0
+        tied = np.bincount(exits, data.count * failed, len(places))
+        count = data.count * data.weight if data._is_weighted else data.count
+        failures = np.bincount(exits, count * failed, len(places)) if data._is_weighted else tied
+        is_step = tied > 0
         steps_so_far = np.cumsum(is_step)
         stop, first = steps_so_far[exits], None
         if entries is not None:
@@ -108,7 +112,16 @@ class RiskSets:
         stratum, rank = np.divmod(places[steps], width)
         span = float(times[-1] - times[0])
         return cls(
-            times[rank - 1], stratum, failures[steps], first, stop, failed, data.count, last_time, span
+            times[rank - 1],
+            stratum,
+            failures[steps],
+            tied[steps],
+            first,
+            stop,
+            failed,
+            count,
+            last_time,
+            span,
         )
 
     def __len__(self) -> int:

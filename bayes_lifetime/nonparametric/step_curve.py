@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from bayes_lifetime.arguments import Floats, normal_multiplier
+from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.data.rounding import rounding
 from bayes_lifetime.errors import FitWarning, ModelError, warn
 
@@ -34,6 +35,14 @@ def check_some_reach(ages: Floats, last_times: Floats, span: float) -> None:
         raise ModelError(f"{_past_the_data(ages[0], last_times[0])} {_PARAMETRIC}")
 
 
+def check_limit(data: Lifetimes, limit: Any, given: Any) -> float:
+    """That of a restricted mean; inf for none."""
+    ages = [np.inf] if limit is None else data._ages("limit", limit)
+    if len(ages) > 1 or ages[0] <= max(np.max(given), 0):
+        raise ModelError("limit= is one age, later than 0 and than any given=. It is a total age.")
+    return float(ages[0])
+
+
 class Band(NamedTuple):
     estimate: Floats
     se: Floats
@@ -57,8 +66,8 @@ def cdf_band(hazard: Band) -> Band:
     return Band(estimate, survival_band(hazard).se, lower, upper)
 
 
-def hazard_band(hazard: Floats, se: Floats, level: float, scale: Scale = "log-log") -> Band:
-    """The limits of a cumulative hazard at each of its steps."""
+def hazard_bands(hazard: Floats, se: Floats, level: float, scale: Scale = "log-log") -> Band:
+    """The limits of cumulative hazards, each on its own."""
     reach = normal_multiplier(level) * se
     with np.errstate(all="ignore"):
         if scale == "log":
@@ -66,10 +75,19 @@ def hazard_band(hazard: Floats, se: Floats, level: float, scale: Scale = "log-lo
         else:
             factor = np.where(hazard > 0, np.exp(reach / hazard), 1.0)
             lower, upper = hazard / factor, hazard * factor
+    ended = hazard == np.inf
+    return Band(
+        hazard, np.where(ended, np.inf, se), np.where(ended, 0.0, lower), np.where(ended, np.inf, upper)
+    )
+
+
+def hazard_band(hazard: Floats, se: Floats, level: float, scale: Scale = "log-log") -> Band:
+    """The limits of a cumulative hazard at each of its steps."""
+    band = hazard_bands(hazard, se, level, scale)
     # Once no unit is left the formulas fail, but survival is still no higher than it was before.
     ended = int(np.searchsorted(hazard, np.inf))
-    lower[ended:], upper[ended:] = lower[ended - 1], np.inf
-    return Band(hazard, np.where(hazard < np.inf, se, np.inf), lower, upper)
+    band.lower[ended:] = band.lower[ended - 1]
+    return band
 
 
 class Errors(Protocol):
@@ -90,7 +108,7 @@ class JumpErrors:
     slopes: Iterable[Floats] = ()
 
     def running_variance(self, start: int, weights: Floats | float = 1.0) -> Floats:
-        variance = np.cumsum(self.variances[start:] * weights**2)
+        variance = np.cumsum(np.where(np.equal(weights, 0), 0.0, self.variances[start:]) * weights**2)
         for slope in self.slopes:
             variance += np.cumsum(slope[start:] * weights) ** 2
         return variance
@@ -160,20 +178,29 @@ class StepCurve:
         lower, upper = (self._crossing(failed, np.array([0.5 + side * level / 2])) for side in (-1, 1))
         return self._time_band(failed, np.array([0.5]), lower, upper, level)
 
-    def restricted_mean(self, level: float) -> Band:
-        """The mean of the life or the last observed time, whichever is less, with a delta-method interval."""
-        assert isinstance(self.errors, JumpErrors)
-        survival, edges = np.exp(-self._hazard), np.append(self.time[self.start :], self.last_time)
-        if survival[-1] > _NEGLIGIBLE_SURVIVAL:
-            self.caution(
-                f"{survival[-1]:.1%} of such units outlive the last observed time, {self.last_time:g}. The "
-                f"mean counts their lives only that far, so the true mean is higher. {_PARAMETRIC}"
-            )
+    def restricted_mean(self, level: float, limit: float = np.inf) -> Band:
+        """The mean of the life or the limit, whichever is less, with a delta-method interval."""
+        survival = np.exp(-self._hazard)
+        limit = self.limit_of_mean(limit, survival[-1])
+        edges = np.append(np.minimum(self.time[self.start :], limit), limit)
         area_after = np.cumsum((survival[1:] * np.diff(edges))[::-1])[::-1]
         mean = edges[:1] + area_after[:1].sum()
-        se = np.sqrt([self.errors.running_variance(self.start, area_after)[-1:].sum()])
+        errors: Any = self.errors  # of a kind that takes weights
+        se = np.sqrt([errors.running_variance(self.start, area_after)[-1:].sum()])
         reach = normal_multiplier(level) * se
-        return Band(mean, se, np.maximum(mean - reach, edges[0]), np.minimum(mean + reach, self.last_time))
+        return Band(mean, se, np.maximum(mean - reach, edges[0]), np.minimum(mean + reach, limit))
+
+    def limit_of_mean(self, limit: float, last_survival: float) -> float:
+        """Without one, the last observed time."""
+        if limit < np.inf:
+            self.steps_by(np.array([limit]))  # for its caution
+            return limit
+        if last_survival > _NEGLIGIBLE_SURVIVAL:
+            self.caution(
+                f"{last_survival:.1%} of such units outlive the last observed time, {self.last_time:g}. The "
+                f"mean counts their lives only that far, so the true mean is higher. {_PARAMETRIC}"
+            )
+        return self.last_time
 
     def _time_band(self, failed: Floats, p: Floats, lower: Floats, upper: Floats, level: float) -> Band:
         estimate = self._crossing(failed, p)

@@ -16,13 +16,13 @@ LOGIC = "Combine conditions with &, | and ~, each in brackets: I((x > 1) & (x < 
 _EXTREMES = "Write np.minimum(a, b) or np.maximum(a, b)."
 _POOLING = "To pool the levels of a column, name it with group=."
 _INSTEAD = {
-    "strata": "Name the column with strata=, in a Cox model.",
+    "strata": 'Name the column with strata= instead, as in bl.Cox(data, "x", strata="site"). '
+    'In a Model, survreg\'s strata are dispersion="C(site)".',
     "factor as.factor ordered as.character as_factor category categorical": "For categories, write C(…).",
     "relevel": "To choose the reference level, write C(batch, contr.treatment('b')).",
     "interaction": "For an interaction, write a:b or a * b.",
     "frailty frailty.gamma frailty.gaussian": _POOLING,
-    "cluster": "Name the rows of one unit with unit=, or pool the levels of a column with group=.",
-    "offset": "Put the term in the formula, and hold its coefficient at 1 with fixed=.",
+    "cluster": 'For robust errors, leave it out of the formula and name the column in mle(cluster="id").',
     "tt": "For a covariate that changes with age, give start-stop rows with entry=.",
     "surv": RIGHT_SIDE_ONLY,
     "ns s rcs pspline spline": "For a natural spline, write cr(x, df=4).",
@@ -35,6 +35,7 @@ _INSTEAD = {
 }
 _USAGE = {
     "C": CONTRASTS,
+    "offset": "offset takes one column of numbers, or arithmetic on some: offset(log(area)).",
     "min": _EXTREMES,
     "max": _EXTREMES,
     "poly": "poly takes a column of numbers, and a degree below the number of its values: poly(x, 2).",

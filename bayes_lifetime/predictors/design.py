@@ -24,6 +24,7 @@ from bayes_lifetime.predictors.strata import absorbed_terms
 from bayes_lifetime.spelling import as_known_levels
 
 INTERCEPT = "Intercept"
+_OFFSET_TERM = "offset(…)"
 _MOST_REPEATED_ROWS = 2_000_000
 # Kept with a design's centres and knots, if it rests on counting truths or on margins absorbed by strata.
 # A saved fit without it was made with neither, and is read as it was made.
@@ -40,6 +41,7 @@ class Design:
         categorical: Those of them that are read as categories.
         terms: The columns of each term.
         matrix: The training rows.
+        offset: What any `offset(...)` terms add to them.
     """
 
     formula: str
@@ -54,11 +56,23 @@ class Design:
     _inputs: Any = None
     _program: Any = None
     _kept: Any = field(default_factory=lambda: slice(None))  # of the columns that `_spec` makes
+    _offsets: Sequence[int] = ()  # likewise
+    offset: Floats | None = None
+    _frame: Any = None  # the training table
 
     def evaluate(self, frame: pd.DataFrame) -> Floats:
         """The design matrix of new rows."""
         if self._spec is None:
             return _plain_matrix(Table(frame), self.names, self._named)
+        return _finite(self._all_columns(frame)[:, self._kept], self.names, Table(frame))
+
+    def offset_at(self, frame: pd.DataFrame) -> Floats | None:
+        """What `offset(...)` terms add to η; None without any."""
+        if self.offset is None or frame is self._frame:
+            return self.offset
+        return _offset(self._all_columns(frame), self._offsets, Table(frame))
+
+    def _all_columns(self, frame: pd.DataFrame) -> Floats:
         if self._columns_not_row_by_row:
             raise ModelError(
                 f"Cannot predict: {listing(self._columns_not_row_by_row)} depends on the other rows, so it "
@@ -67,12 +81,11 @@ class Design:
             )
         inputs = self._new_inputs(frame)
         try:
-            matrix = self._rows(inputs, DataError)
+            return self._rows(inputs, DataError)
         except DataMismatchWarning:
             raise DataError(self._unseen_level(inputs)) from None
         except BeyondKnotsError:
             raise DataError(self._outside_knots(inputs)) from None
-        return _finite(matrix, self.names, Table(frame))
 
     def eyring_offset(self, frame: pd.DataFrame) -> Floats | None:
         """What an `eyring(...)` term adds to log life without a coefficient; None without one."""
@@ -83,7 +96,7 @@ class Design:
         return np.asarray(self._program.matrix(spec, inputs, DataError, eyring=eyring_offset)).sum(axis=1)
 
     def _rows(self, inputs: pd.DataFrame, error_type: type[Exception]) -> Floats:
-        return np.asarray(self._program.matrix(self._spec, inputs, error_type), dtype=float)[:, self._kept]
+        return np.asarray(self._program.matrix(self._spec, inputs, error_type), dtype=float)
 
     def _new_inputs(self, frame: pd.DataFrame) -> pd.DataFrame:
         columns = {}
@@ -114,7 +127,9 @@ class Design:
                 alone = self._rows(self._inputs.iloc[[row]], ModelError)
             except DataMismatchWarning:  # on its own, the row falls in another category
                 return [name for name in self.names if name.startswith("C(")] or list(self.names)
-            differs |= ~np.isclose(alone[0], self.matrix[row], rtol=1e-8, atol=tolerance)
+            if self.offset is not None and not np.isclose(alone[0, self._offsets].sum(), self.offset[row]):
+                return [_OFFSET_TERM]
+            differs |= ~np.isclose(alone[0, self._kept], self.matrix[row], rtol=1e-8, atol=tolerance)
         return [name for name, wrong in zip(self.names, differs) if wrong]
 
     def _unseen_level(self, inputs: pd.DataFrame) -> str:
@@ -193,6 +208,7 @@ def build_design(formula: str, data: Lifetimes, strata: Sequence[str] = ()) -> D
         raise ModelError(
             f"A covariate cannot be called {INTERCEPT!r}, like the constant term. Rename the column."
         )
+    offset_terms = _offset_terms(formula)
     if all(_is_plain(term, table.frame, named) for term in parsed):
         # A sum of number columns needs none of formulaic's machinery, which costs more than a small fit.
         check_size(len(data), dict.fromkeys(names, 1))
@@ -218,7 +234,9 @@ def build_design(formula: str, data: Lifetimes, strata: Sequence[str] = ()) -> D
         for name in expression.names()
         if name in named
     )
-    gone = set(program.spec(absorbed, {}).formula)
+    added = set(program.spec(offset_terms, {}).formula)
+    gone = added | set(program.spec(absorbed, {}).formula)
+    offsets = [position for term, where in spec.term_indices.items() if term in added for position in where]
     kept: list[int] = []
     terms = {}
     for term, where in ((term, where) for term, where in spec.term_indices.items() if term not in gone):
@@ -227,8 +245,29 @@ def build_design(formula: str, data: Lifetimes, strata: Sequence[str] = ()) -> D
         kept += where
     names = tuple(program.as_written(spec.column_names[position]) for position in kept)
     columns = kept if gone else slice(None)
-    values = _finite(np.asarray(matrix, dtype=float)[:, columns], names, table)
-    return Design(formula, names, variables, categorical, terms, values, spec, named, frame, program, columns)
+    every = np.asarray(matrix, dtype=float)
+    values, offset = _finite(every[:, columns], names, table), _offset(every, offsets, table)
+    statement = formula, names, variables, categorical, terms, values
+    return Design(*statement, spec, named, frame, program, columns, offsets, offset, table.frame)
+
+
+def _offset_terms(formula: str) -> list[Any]:
+    found = {
+        each.text: each.calls({"offset"}) == [each.tree]
+        for each in expressions(formula)
+        if each.calls({"offset"})
+    }
+    terms = [term for term in parse(formula) if any(factor.expr in found for factor in term.factors)]
+    if not all(found.values()) or any(len(term.factors) > 1 for term in terms):
+        raise ModelError(
+            f"In the formula {formula[:300]!r}, offset(…) must be a term of its own. Put any arithmetic "
+            "inside it, as in offset(2 * log(x))."
+        )
+    return terms
+
+
+def _offset(every: Floats, columns: Sequence[int], table: Table) -> Floats | None:
+    return _finite(every[:, columns].sum(axis=1)[:, None], [_OFFSET_TERM], table)[:, 0] if columns else None
 
 
 def _learn(program: Program, terms: Iterable[Any], frame: pd.DataFrame, data: Lifetimes, learnt: Any) -> Any:

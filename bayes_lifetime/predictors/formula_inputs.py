@@ -18,7 +18,7 @@ _TRUTHS = {"yes": True, "y": True, "true": True, "no": False, "n": False, "false
 _NEARLY_A_NUMBER = re.compile(r"\s*[-+]?\d[\d.]*(,[\d.,]+|[\d,]*\s*%)\s*")
 NUMERIC_FUNCTIONS = BASES | {
     *("log", "log10", "log2", "exp", "exp10", "sqrt", "power"),
-    *("center", "scale", "standardize", "arrhenius", "eyring"),
+    *("center", "scale", "standardize", "arrhenius", "eyring", "offset"),
 }
 
 

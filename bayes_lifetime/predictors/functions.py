@@ -54,6 +54,7 @@ def _summing_to_one(name: str) -> Any:
 FUNCTIONS: dict[str, Any] = {
     "arrhenius": arrhenius,
     "eyring": eyring,
+    "offset": lambda values: np.multiply(values, 1.0),
     "sqrt": np.sqrt,
     "exp10": _exp10,
     **{name: _summing_to_one(name) for name in ("cr", "cs", "cc")},

@@ -29,7 +29,7 @@ _NUMPY = _SHARED | {
 }
 _SCALINGS = {"center", "scale", "standardize"}
 _ARGUMENTS = (
-    dict.fromkeys({*_SHARED, *_SCALINGS, "exp10", "I", "arrhenius", "eyring"}, 1)
+    dict.fromkeys({*_SHARED, *_SCALINGS, "exp10", "I", "arrhenius", "eyring", "offset"}, 1)
     | {f"np.{name}": 1 for name in _NUMPY}
     | {"np.minimum": 2, "np.maximum": 2, "np.power": 2, "np.hypot": 2, "np.clip": 3, "np.where": 3}
 )

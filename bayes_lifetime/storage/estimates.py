@@ -15,8 +15,10 @@ from bayes_lifetime.fits.cox_competing import CompetingCoxFit
 from bayes_lifetime.fits.fine_gray import FineGrayFit
 from bayes_lifetime.fits.maximum import MaximumFit
 from bayes_lifetime.fits.posterior import Posterior
+from bayes_lifetime.fits.sandwich import as_robust
 from bayes_lifetime.fits.uncertainty import Draws
 from bayes_lifetime.models.fine_gray import FineGray
+from bayes_lifetime.nonparametric.clusters import Clusters
 from bayes_lifetime.sampling.run import Run
 from bayes_lifetime.storage.netcdf import Contents, legal_name
 from bayes_lifetime.storage.statement import witness_rows
@@ -52,6 +54,9 @@ def read_fit(contents: Contents, record: dict[str, Any], model: Any) -> Keepable
             f"{listing(names)}. If the family is your own, register it as it was."
         )
     fit = (_read_draws if record["kind"] == "draws" else _read_point)(contents, record, model, names)
+    if "cluster" in record and not isinstance(fit, Posterior):
+        root = contents.arrays["maximum/robust_root"].reshape(fit._root.shape)
+        fit = as_robust(fit, Clusters.of(model.data, record["cluster"]), root)
     if not isinstance(fit, Partial) and record["witness"] is not None:
         ours = _witness(fit)
         if ours is None or not np.allclose(ours, from_json(record["witness"]), rtol=1e-6, equal_nan=True):
@@ -109,8 +114,11 @@ def _read_draws(contents: Contents, record: dict[str, Any], model: Any, names: S
 def _write_point(contents: Contents, fit: Partial | MaximumFit) -> dict[str, Any]:
     contents.add("maximum", "estimate", ("parameter",), fit._estimate)
     contents.add("maximum", "covariance", ("parameter", "other_parameter"), fit.covariance.to_numpy())
-    contents.add("maximum", "covariance_root", ("parameter", "direction"), fit._root)
+    contents.add("maximum", "covariance_root", ("parameter", "direction"), fit._model_root)
     record = {"log_likelihood": to_json(fit.log_likelihood), "fixed": fit.fixed}
+    if fit._clusters is not None:
+        contents.version, record["cluster"] = 2, fit._clusters.column
+        contents.add("maximum", "robust_root", ("parameter", "direction"), fit._root)
     if isinstance(fit, Partial):
         return record | {"kind": "partial_likelihood"}
     # Both depend on how the package searches, and for a posterior mode on its default priors.

@@ -37,7 +37,11 @@ def write_model(contents: Contents, model: Model | Cox, has_baseline: bool) -> d
         keywords["competing"] = True
     if isinstance(keywords.get("family"), Recipe):
         contents.version, keywords["family"] = 2, write_family(keywords["family"])
-    if keywords.keys() & {"competing", "cause"}:
+    if (
+        keywords.keys() & {"competing", "cause"}
+        or model.data._is_weighted
+        or any(design.offset is not None for design in _designs(model))
+    ):
         contents.version = 2
     if getattr(model, "formulas", None):
         contents.version = 2

@@ -42,6 +42,7 @@ nav:
       - checking.md
       - comparing.md
       - decisions.md
+      - test-plans.md
       - gallery.md
       - report.md
       - saving.md

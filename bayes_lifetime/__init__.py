@@ -20,6 +20,7 @@ from bayes_lifetime.checks.simulation import simulate
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.decisions.acceleration import acceleration_factor
 from bayes_lifetime.decisions.causes import rank_causes
+from bayes_lifetime.decisions.demonstration import assurance, plan_test
 from bayes_lifetime.decisions.forecast import forecast, rank_by_risk
 from bayes_lifetime.decisions.replacement import replacement
 from bayes_lifetime.distributions.family import Family, register_family
@@ -70,6 +71,7 @@ __all__ = [
     "aalen_johansen",
     "acceleration_factor",
     "anderson_darling",
+    "assurance",
     "average",
     "barlow_proschan",
     "check",
@@ -88,6 +90,7 @@ __all__ = [
     "nelson_aalen",
     "ops",
     "ph_test",
+    "plan_test",
     "prior_sensitivity",
     "probability_points",
     "rank_by_risk",

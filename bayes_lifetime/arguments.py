@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Collection
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,16 @@ def check_whole(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ModelError(f"{name} must be a whole number, {least} or more; got {value!r}.")
     return int(value)
+
+
+def check_positive(name: str, value: Any) -> float:
+    if (
+        isinstance(value, bool | np.timedelta64)
+        or not isinstance(value, Real)
+        or not 0 < float(value) < np.inf
+    ):
+        raise ModelError(f"{name} must be a positive number; got {value!r}.")
+    return float(value)
 
 
 def check_seed(seed: int | None) -> int:

@@ -14,6 +14,7 @@ from bayes_lifetime.cli.example import example
 from bayes_lifetime.cli.explore import explore
 from bayes_lifetime.cli.fit import fit, predict
 from bayes_lifetime.cli.forecast import forecast
+from bayes_lifetime.cli.plan import plan
 
 app = typer.Typer(
     add_completion=False,
@@ -21,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _function in (fit, compare, forecast, predict, explore, example):
+for _function in (fit, compare, forecast, predict, explore, plan, example):
     app.command()(as_command(_function))
 
 

@@ -22,7 +22,8 @@ _PHRASES = {
 }
 _KEYWORDS = (
     "time event failed lower upper entry right_truncation count unit time_unit sheet encoding decimal as_of "
-    "group strata cuts fixed at given by interval fleet formulas dispersion draws unknown"
+    "group strata cuts fixed at given by interval fleet formulas dispersion draws unknown "
+    "units duration shipped period returns warranty shipments end"
 )
 # Quoted text is the user's, and is matched first so that it stays as it is.
 _PATTERN = re.compile(

@@ -1,13 +1,12 @@
 """The age at which to replace a working unit."""
 
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_lifetime.arguments import Floats
+from bayes_lifetime.arguments import Floats, check_positive
 from bayes_lifetime.decisions.plausible import plausible_values
 from bayes_lifetime.distributions.distribution import Distribution
 from bayes_lifetime.errors import FitError, ModelError
@@ -72,8 +71,7 @@ def replacement(
     """
     fit = check_distribution_fit(fit, "replacement")._only(causes)
     for name, cost in (("planned_cost", planned_cost), ("failure_cost", failure_cost)):
-        if isinstance(cost, bool) or not isinstance(cost, Real) or not 0 < float(cost) < np.inf:
-            raise ModelError(f"{name} must be a positive number; got {cost!r}.")
+        check_positive(name, cost)
     question, structure = fit._question(at, None, level), fit._structure
     if len(question.at) > 1:
         raise ModelError(

@@ -11,7 +11,15 @@ from bayes_lifetime.fits.posterior import Posterior
 from bayes_lifetime.fits.predictions import DistributionFit
 
 # These need nothing of a fit but its predictions.
-_OF_PREDICTIONS = {"acceleration_factor", "forecast", "rank_by_risk", "rank_causes", "replacement"}
+_OF_PREDICTIONS = {
+    "acceleration_factor",
+    "assurance",
+    "mtbf",
+    "forecast",
+    "rank_by_risk",
+    "rank_causes",
+    "replacement",
+}
 
 
 def check_fit(fit: Any, call: str) -> DistributionFit | CoxFit:

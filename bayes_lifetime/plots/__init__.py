@@ -10,10 +10,12 @@ from bayes_lifetime.plots.diagnostics import cox_snell, residuals, schoenfeld
 from bayes_lifetime.plots.paper import probability, residual_probability
 from bayes_lifetime.plots.parameters import posterior, profile
 from bayes_lifetime.plots.percentiles import life_stress
+from bayes_lifetime.plots.planning import assurance
 from bayes_lifetime.plots.ranking import comparison
 from bayes_lifetime.plots.steps import kaplan_meier, nelson_aalen, ttt, turnbull
 
 __all__ = [
+    "assurance",
     "cdf",
     "comparison",
     "cox_snell",

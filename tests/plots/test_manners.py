@@ -42,6 +42,7 @@ def calls():
         "posterior": (fits, mle.summary().index[1]),
         "prior_predictive": (model.sample_prior(200, seed=1),),
         "comparison": (bl.compare({"$^$": model, "_b": bl.Model(data)}, sample=False),),
+        "assurance": (mle, [1, 5], 4),
         "forecast": (bl.forecast(mle, [1, 5], seed=1),),
         "replacement": (bl.replacement(mle, planned_cost=1, failure_cost=20),),
     }

@@ -35,6 +35,7 @@ nav:
       - shapes.md
       - priors.md
       - cox.md
+      - regression.md
       - pymc.md
       - nonparametric.md
   - Using a fit:

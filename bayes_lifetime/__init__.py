@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Any
 from bayes_lifetime import datasets
 from bayes_lifetime.checks.anderson_darling import anderson_darling
 from bayes_lifetime.checks.averaging import average
+from bayes_lifetime.checks.brier import brier
+from bayes_lifetime.checks.coefficient_by_age import coefficient_by_age
 from bayes_lifetime.checks.comparison import compare
+from bayes_lifetime.checks.concordance import concordance
 from bayes_lifetime.checks.envelope import cox_snell_envelope
 from bayes_lifetime.checks.likelihood_ratio import lrt
 from bayes_lifetime.checks.plotting_positions import probability_points
@@ -28,6 +31,7 @@ from bayes_lifetime.distributions.parameter import Parameter
 from bayes_lifetime.distributions.recipes import Competing, Cure, Mixture, Spline
 from bayes_lifetime.errors import DataError, DataWarning, FitError, FitWarning, LifetimeError, ModelError
 from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.fits.contrast import contrast
 from bayes_lifetime.maths import ops
 from bayes_lifetime.models.cox import Cox
 from bayes_lifetime.models.fine_gray import fine_gray
@@ -40,6 +44,7 @@ from bayes_lifetime.nonparametric.product_limit import kaplan_meier, nelson_aale
 from bayes_lifetime.nonparametric.total_time import barlow_proschan, ttt
 from bayes_lifetime.nonparametric.turnbull import turnbull
 from bayes_lifetime.posterior.priors import Between, Prior
+from bayes_lifetime.predictors.periods import split
 from bayes_lifetime.reporting.report import report
 from bayes_lifetime.reporting.spreadsheet import write_csv
 from bayes_lifetime.storage.files import load, save
@@ -74,8 +79,12 @@ __all__ = [
     "assurance",
     "average",
     "barlow_proschan",
+    "brier",
     "check",
+    "coefficient_by_age",
     "compare",
+    "concordance",
+    "contrast",
     "cox_snell_envelope",
     "datasets",
     "fine_gray",
@@ -102,6 +111,7 @@ __all__ = [
     "save",
     "side_by_side",
     "simulate",
+    "split",
     "ttt",
     "turnbull",
     "waic",

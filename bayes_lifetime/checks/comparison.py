@@ -196,6 +196,8 @@ def _entries(models: Mapping[Any, Any]) -> dict[Any, _Entry]:
         else:
             entries[name] = _Entry(given.model, given) if isinstance(given, Fit) else _Entry(given, None)
     stated = {repr(name): entry.model for name, entry in entries.items() if entry.model is not None}
+    for model in stated.values():
+        model.data._refuse_weights("compare()", "Use the robust tests of mle(), or compare by brier().")
     require_same_rows({name: model.data for name, model in stated.items()}, same_units=True)
     require_same_causes(stated)
     return entries

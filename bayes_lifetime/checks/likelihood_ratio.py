@@ -110,6 +110,7 @@ def _checked_pair(smaller: Any, larger: Any) -> tuple[Nesting, int]:
             raise ModelError(
                 f"lrt takes two fits from mle(); got one by {fit.method!r}. For those, use compare()."
             )
+        fit._refuse_robust("A likelihood-ratio test")
     require_same_rows({"the smaller model": smaller.model.data, "the larger": larger.model.data})
     if not same_causes(smaller.model, larger.model):
         raise ModelError(f"The models are not nested: they {OTHER_CAUSES}")

@@ -60,6 +60,7 @@ def check(
         seed: The same seed gives the same replicates.
     """
     check_posterior(posterior, "check")
+    posterior.model.data._refuse_weights("A predictive check")
     structure, draws, seed = posterior._structure, posterior._uncertainty.points, check_seed(seed)
     columns, rng, replicator = (
         _columns(posterior, covariates),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.arguments import Floats, check_choice, check_whole
+from bayes_lifetime.checks.influence import BY_PARAMETER, by_parameter
 from bayes_lifetime.distributions.family import Family
 from bayes_lifetime.errors import ModelError, free_label
 from bayes_lifetime.fits.base import Fit
@@ -25,14 +26,20 @@ def residuals(fit: Fit, kind: str = "cox_snell", *, draws: int | None = None) ->
     Args:
         fit: Any fit. For a posterior, each row's Cox-Snell residual is its posterior median.
         kind: "cox_snell" or "standardized", which are censored as the times are; or
-            "modified_cox_snell", "martingale" or "deviance", which are one number a row.
+            "modified_cox_snell", "martingale" or "deviance", which are one number a row; or "score",
+            "dfbeta" (how far the row moves each estimate) or "schoenfeld", which have a column for each
+            parameter instead. The last has a row for each failure, in the order of `fit.schoenfeld()`.
         draws: For a posterior, give the residuals at this many draws, under a first index level `draw`.
 
     Returns:
         `residual, upper, status` on the data's index. A censored residual lies between the first two.
     """
-    check_fit(fit, "residuals")
-    check_choice("kind of residual", kind, KINDS)
+    fit = check_fit(fit, "residuals")
+    check_choice("kind of residual", kind, (*KINDS, *BY_PARAMETER))
+    if kind in BY_PARAMETER:
+        if draws is not None:
+            raise ModelError(f'kind="{kind}" is of the fit as a whole. Leave out draws=.')
+        return by_parameter(fit, kind)
     data = fit.model.data
     index, status = data.index, data.status
     family = Family if isinstance(fit, CoxFit) else fit.model._structure.family

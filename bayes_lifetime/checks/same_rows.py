@@ -19,8 +19,8 @@ OTHER_CAUSES = (
 
 
 def same_rows(first: Lifetimes, second: Lifetimes) -> bool:
-    """The same times, censoring, truncation and counts, in the same order. Covariates may differ."""
-    if not all(np.array_equal(getattr(first, name), getattr(second, name)) for name in ARRAYS):
+    """The same times, censoring, truncation, counts and weights, in order. Covariates may differ."""
+    if not all(np.array_equal(getattr(first, name), getattr(second, name)) for name in (*ARRAYS, "weight")):
         return False
     # Labels may differ, unless they show that other rows, which happen to look alike, were left out.
     return first.index.equals(second.index) or not (_left_out(first) and _left_out(second))

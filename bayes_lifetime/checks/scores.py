@@ -118,6 +118,7 @@ def loo(posterior: Posterior, *, refit: bool = False, seed: int | None = None) -
 def waic(posterior: Posterior) -> Score:
     """The widely applicable information criterion, on the scale of `loo` and with the same units."""
     check_posterior(posterior, "waic")
+    posterior.model.data._refuse_weights("WAIC")
     units = Units(posterior._structure)
     parts = [_fit_and_variance(block) for block in _log_likelihoods(posterior, units)]
     return _warned(_waic(units, *np.hstack(parts)))
@@ -126,6 +127,7 @@ def waic(posterior: Posterior) -> Score:
 def loo_and_waic(posterior: Posterior, refit: bool, seed: int | None) -> tuple[Loo, Score]:
     """Both, from one pass over the log-likelihoods, and without a warning."""
     seed = check_seed(posterior.seed if seed is None else seed)
+    posterior.model.data._refuse_weights("LOO")
     units, n_draws = Units(posterior._structure), len(posterior._uncertainty.points)
     highest = min(HIGHEST_K, 1 - 1 / np.log10(max(n_draws, LEAST_DRAWS)))
     efficiency = float(

@@ -19,7 +19,7 @@ from bayes_lifetime.cli.flags import (
 )
 from bayes_lifetime.cli.output import ReportFlags
 from bayes_lifetime.data.causes import cause_codes
-from bayes_lifetime.errors import DataError, silenced
+from bayes_lifetime.errors import LifetimeError, silenced
 from bayes_lifetime.maths.slicing import thinned
 from bayes_lifetime.nonparametric.aalen_johansen import IncidenceEstimate
 from bayes_lifetime.nonparametric.estimate import GroupedEstimate
@@ -46,6 +46,7 @@ def explore(
         Texts, option(QUESTIONS, "TIMES", "The chance of outliving these ages.", "--survival", "--times")
     ] = None,
     given: Annotated[float | None, option(QUESTIONS, "AGE", "An age already survived.")] = None,
+    limit: Annotated[float | None, option(QUESTIONS, "AGE", "The mean life, counted up to this age.")] = None,
     level: Level = 0.95,
     *,
     output: ReportFlags,
@@ -82,12 +83,15 @@ def explore(
     if times:
         answer.add("survival", curve.survival(times, given=given, level=level))
         answer.blocks.append(Block(f"Chance of outliving each time, {percent}", answer.tables["survival"]))
+    if limit is not None:
+        answer.add("mean", curve.mean(limit=limit, given=given, level=level))
+        answer.blocks.append(Block(f"Mean life up to {limit:g}, {percent}", answer.tables["mean"]))
     figures = _figures(data, by, level)
     if causes:
         cause_codes(data, parsing.items(causes))  # which refuses a failure from any other
         figures.append(_show_causes(answer, bl.aalen_johansen(data, by), times, given, level))
 
-    if is_plain and data.n_failures and (data.lower > 0).all():
+    if is_plain and not data._is_weighted and data.n_failures and (data.lower > 0).all():
         answer.add("ttt", bl.ttt(data))
         answer.blocks.append(_long_table("Total time on test", answer, "ttt"))
     _show_test(answer, "barlow_proschan", lambda: bl.barlow_proschan(data))
@@ -150,7 +154,7 @@ def _long_table(heading: str, answer: Answer, key: str) -> Block:
 def _show_test(answer: Answer, key: str, run: Callable[[], TestResult]) -> None:
     try:
         test = run()
-    except DataError as error:
+    except LifetimeError as error:
         if str(error).startswith("Unknown column"):
             raise
         answer.values[key] = None

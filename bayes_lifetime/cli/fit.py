@@ -64,12 +64,13 @@ def fit(
     if is_fine_gray := kind_of(family) == FINE_GRAY:
         refuse_flags("with Fine-Gray, which models no whole life", report=output.report)
         refuse_flags("with Fine-Gray, which has no posterior", method=how.method not in (None, "mle"))
-    usual = "posterior" if statement.group else "mle" if groups.by or is_fine_gray else "both"
+        refuse_flags("with Fine-Gray, whose errors are robust by --unit", cluster=how.cluster)
+    usual = "posterior" if statement.group else "mle" if groups.by or is_fine_gray or how.cluster else "both"
     routes = how.routes(usual, statement, sampling)
     statement.check([family])
     questions.check(routes)
     if groups.by:
-        refuse_flags("with --by", report=output.report, fixed=how.fixed)
+        refuse_flags("with --by", report=output.report, fixed=how.fixed, cluster=how.cluster)
         refuse_flags("with --by", chains=sampling.chains, tune=sampling.tune)
     else:
         refuse_flags("without --by", **vars(groups))
@@ -129,7 +130,8 @@ def predict(
 def _numbers(fit: Fit, questions: QuestionFlags) -> dict[str, Any]:
     if isinstance(fit, AveragedFit):
         return {"weights": fit.weights.to_dict(), "method": fit.method, "warnings": fit.warnings}
-    names = [name for name in _SCALARS if not (isinstance(fit, FineGrayFit) and name in ("aic", "bic"))]
+    has_no_aic = isinstance(fit, FineGrayFit) or fit.model.data._is_weighted
+    names = [name for name in _SCALARS if not (has_no_aic and name in ("aic", "bic"))]
     summary = fit.summary(questions.level, questions.interval_of(fit))
     return {"summary": summary} | {name: getattr(fit, name) for name in names if hasattr(fit, name)}
 
@@ -155,6 +157,7 @@ def _show_predictions(
     blocks = questions.show(answer, asked, fit.model.data.time_label)
     # The report gives the plain quantiles and the ranking itself.
     is_plain = questions.given is None and questions.interval is None and not questions.only
+    is_plain &= questions.path is None and not questions.average
     blocks.pop("rank_causes", None)
     if further := [block for kind, block in blocks.items() if kind != "quantile" or not is_plain]:
         answer.sections.append(Section("Predictions", further))

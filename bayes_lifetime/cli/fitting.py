@@ -16,7 +16,7 @@ from bayes_lifetime.cli.flags import (
     option,
     refuse_flags,
 )
-from bayes_lifetime.errors import FitWarning, LifetimeError, ModelError, warn
+from bayes_lifetime.errors import FitError, FitWarning, LifetimeError, ModelError, warn
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.sampling.run import SAMPLERS
@@ -32,6 +32,9 @@ class MethodFlags:
     method: Annotated[Text, option(FITTING, "METHOD", "both, mle, posterior or map. fit does both.")] = None
     seed: Seed = None
     fixed: Annotated[Texts, option(FITTING, "NAME=VALUE", "Hold a parameter of the MLE. Repeatable.")] = None
+    cluster: Annotated[
+        Text, option(FITTING, "COLUMN", "Robust errors for the MLE: only its levels are independent.")
+    ] = None
 
     def routes(self, default: str, model: ModelFlags, sampling: SamplingFlags) -> list[str]:
         """Which of "mle", "map" and "posterior" to run. Refuses flags that none of them would use."""
@@ -44,6 +47,7 @@ class MethodFlags:
         routes = ["mle", "posterior"] if method == "both" else ["posterior" if method in SAMPLERS else method]
         if "mle" not in routes:
             refuse_flags(f"with --method {method}: give the parameter a narrow --prior", fixed=self.fixed)
+            refuse_flags(f"with --method {method}: pool over the column with --group", cluster=self.cluster)
         if "posterior" not in routes:
             refuse_flags(f"with --method {method}, which draws nothing", **vars(sampling))
         if routes == ["mle"]:
@@ -67,15 +71,21 @@ class MethodFlags:
                     warn(
                         "--fixed holds parameters in the MLE only; the posterior estimates them.", FitWarning
                     )
+                if self.cluster:
+                    warn(
+                        "--cluster acts on the MLE only; the posterior takes every unit as independent.",
+                        FitWarning,
+                    )
                 keywords: dict[str, Any] = sampling.keywords() | {"method": self.sampler(sampling, "nuts")}
                 yield route, model.sample(seed=self.seed, **keywords)
 
     def _mle(self, model: BaseModel, optional: bool) -> Fit | str:
         fixed = parsing.fixed_values(self.fixed)
         try:
-            return model.mle(fixed)  # type: ignore[attr-defined]
+            return model.mle(fixed, **({"cluster": self.cluster} if self.cluster else {}))  # type: ignore[attr-defined]
         except LifetimeError as error:
             is_a_slip = isinstance(error, ModelError) and bool(fixed) and model.group is None
+            is_a_slip |= bool(self.cluster) and not isinstance(error, FitError)
             if is_a_slip or not optional:
                 raise
             return str(error)

@@ -85,6 +85,10 @@ class DataFlags:
     right_truncation: Annotated[Text, _column("Seen only because it failed by this age.")] = None
     count: Annotated[Text, _column("How many identical units the row stands for.")] = None
     unit: Annotated[Text, _column("Ties together the start-stop rows of one unit.")] = None
+    weight: Annotated[Text, _column("A sampling weight. Errors are then robust.")] = None
+    split: Annotated[
+        Texts, option(_DATA, "AGES", 'Cut the lives here, for a formula such as "x:C(period)".')
+    ] = None
     start: Annotated[Text, option(_DATES, "COLUMN", "When the unit went into service.")] = None
     end: Annotated[Text, option(_DATES, "COLUMN", "When it came out. Blank: still running.")] = None
     as_of: Annotated[Text, option(_DATES, "DATE", "When the records stop: a date or a column.")] = None
@@ -100,9 +104,15 @@ class DataFlags:
 
     def read(self, file: str, failures: Sequence[Any] = ()) -> bl.Lifetimes:
         """`failures` stand in for `--failed`."""
+        data = self._read(file, failures)
+        return bl.split(data, parsing.numbers("--split", self.split)) if self.split else data
+
+    def _read(self, file: str, failures: Sequence[Any]) -> bl.Lifetimes:
         if failures and self.event is None:
             raise DataError("Causes are values of the event column. Name that column with --event.")
-        shared: dict[str, Any] = self._some("event", "entry", "count", "sheet", "encoding", "decimal")
+        shared: dict[str, Any] = self._some(
+            "event", "entry", "count", "weight", "sheet", "encoding", "decimal"
+        )
         shared["failed"] = parsing.items(self.failed) or list(failures) or None
         ages = self._some("time", "lower", "upper", "right_truncation", "unit")
         if self.start is None and self.end is None:

@@ -55,6 +55,9 @@ def forecast(
     top: Annotated[
         int | None, option(QUESTIONS, "N", "List the N riskiest rows, at the longest horizon.")
     ] = None,
+    path: Annotated[
+        Text, option(QUESTIONS, "FILE", "Covariates that every unit takes on, from each age start.")
+    ] = None,
     only: Only = None,
     level: Level = 0.95,
     *,
@@ -81,6 +84,8 @@ def forecast(
         raise ModelError("Say how far ahead to forecast, in the data's units of time: --horizon 6,12.")
     check_level(level)
     check_whole("--top", 1 if top is None else top, 1)
+    if path is not None:
+        refuse_flags("with --path", top=top)
     if fleet is None:
         refuse_flags("without --fleet", age=age)
     elif fleet == file == "-":
@@ -89,6 +94,7 @@ def forecast(
     answer = Answer(seed=seed)
     if _is_saved_fit(file):
         chosen = {"family": family, "formula": formula, "method": how.method, "fixed": how.fixed}
+        chosen |= {"cluster": how.cluster}
         refuse_flags("with a saved fit", **chosen, **vars(statement), **vars(sampling))
         if fleet is None:
             refuse_flags("with a saved fit, unless there is a --fleet to read", **vars(columns))
@@ -105,7 +111,10 @@ def forecast(
             else _read_fleet(fleet, _as_fitted(columns, fits[0], age), age, fits[0].model)
         )
     else:
-        family, routes = family_name(family), how.routes("posterior", statement, sampling)
+        family, routes = (
+            family_name(family),
+            how.routes("mle" if how.cluster else "posterior", statement, sampling),
+        )
         if kind_of(family) == FINE_GRAY:
             raise ModelError(
                 "Fine-Gray models no whole life, so it cannot forecast. Use --family cox --causes."
@@ -122,7 +131,7 @@ def forecast(
         fits = [result for result in results if not isinstance(result, str)]
 
     answer.blocks = fits[0].model._blocks()
-    _show(answer, [fit._only(acting) for fit in fits], horizons, units, top, level, seed)
+    _show(answer, [fit._only(acting) for fit in fits], horizons, units, top, level, seed, path)
     answer.report = FitReport(fits, level=level)
     return answer
 
@@ -137,7 +146,9 @@ def _is_saved_fit(file: str) -> bool:
 
 def _for_fleet(columns: DataFlags, age: str | None) -> DataFlags:
     return (
-        replace(columns, sheet=None, encoding=None) if age is None else DataFlags(time_unit=columns.time_unit)
+        replace(columns, sheet=None, encoding=None, weight=None)
+        if age is None
+        else DataFlags(time_unit=columns.time_unit)
     )
 
 
@@ -150,9 +161,8 @@ def _as_fitted(columns: DataFlags, fit: Fit, age: str | None) -> DataFlags:
         )
     if age or columns.time or columns.lower or columns.start:
         return columns
-    return replace(
-        columns, **{key: getattr(columns, key) or name for key, name in fit.model.data.columns.items()}
-    )
+    roles = {key: name for key, name in fit.model.data.columns.items() if key != "weight"}
+    return replace(columns, **{key: getattr(columns, key) or name for key, name in roles.items()})
 
 
 def _failures(model: Any) -> list[Any]:
@@ -188,11 +198,12 @@ def _show(
     top: int | None,
     level: float,
     seed: int,
+    path: Text,
 ) -> None:
     tables, splits, blocks, main = {}, {}, [], fits[-1]
     by = CAUSE if main._causes and main._acting is None else None
     for fit in fits:
-        table = tables[fit.method] = bl.forecast(fit, horizons, fleet, level=level, seed=seed)
+        table = tables[fit.method] = bl.forecast(fit, horizons, fleet, level=level, seed=seed, path=path)
         heading = f"Failures among {table.attrs['units']:,} running units ({method_name(fit.method)})"
         line = (
             f"Horizons are in {fit.model.data.time_label}. The {100 * level:g}% intervals include "
@@ -201,7 +212,9 @@ def _show(
         blocks.append(Block(heading, table, [line, *table.attrs["notes"]]))
         answer.values[route_of(fit)] = {"method": fit.method, "forecast": table}
         if by:
-            split = splits[fit.method] = bl.forecast(fit, horizons, fleet, level=level, seed=seed, by=by)
+            split = splits[fit.method] = bl.forecast(
+                fit, horizons, fleet, level=level, seed=seed, by=by, path=path
+            )
             line = "The expected numbers add up to the total. The limits do not."
             blocks.append(Block(f"The same failures, by cause ({method_name(fit.method)})", split, [line]))
             answer.values["by_cause"] = answer.values[route_of(fit)]["by_cause"] = split

@@ -19,10 +19,10 @@ def numbers(flag: str, texts: Sequence[str] | None) -> list[float]:
     return [_number(flag, item) for item in items(texts)]
 
 
-def covariates(texts: Sequence[str] | None) -> dict[str, list[str]] | None:
+def covariates(texts: Sequence[str] | None, flag: str = "--at") -> dict[str, list[str]] | None:
     """Values stay text: the fit knows which of its covariates are numbers."""
     at: dict[str, list[str]] = {}
-    for name, values in _assignments("--at", texts, "stress=80,100"):
+    for name, values in _assignments(flag, texts, "stress=80,100"):
         at.setdefault(name, []).extend(items([values]))
     return at or None
 

@@ -13,10 +13,12 @@ from bayes_lifetime.cli.flags import QUESTIONS, Level, Only, Text, Texts, option
 from bayes_lifetime.data.causes import places_of
 from bayes_lifetime.errors import ModelError, unknown
 from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.fits.contrast import KINDS, contrast
 from bayes_lifetime.fits.fine_gray import FineGrayFit
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.models.fine_gray import FineGray
 from bayes_lifetime.predictors.covariates import Covariates
+from bayes_lifetime.predictors.setting import read_setting
 from bayes_lifetime.printing import Block, life_name
 from bayes_lifetime.reporting.causes import INCIDENCE, INCIDENCE_MEANS, ranking_block, rankings
 from bayes_lifetime.reporting.report import USUAL_FRACTIONS
@@ -54,6 +56,17 @@ class QuestionFlags:
     mean: Annotated[bool, option(QUESTIONS, None, "The mean life.", "--mean")] = False
     predict: Annotated[bool, option(QUESTIONS, None, "An interval for one unit's life.", "--predict")] = False
     given: Annotated[float | None, option(QUESTIONS, "AGE", "An age already survived.")] = None
+    limit: Annotated[float | None, option(QUESTIONS, "AGE", "The mean life, counted up to this age.")] = None
+    path: Annotated[
+        Text, option(QUESTIONS, "FILE", "In place of --at: covariates that hold from each start.")
+    ] = None
+    average: Annotated[
+        bool, option(QUESTIONS, None, "For the population: units keep what --at leaves out.", "--average")
+    ] = False
+    versus: Annotated[
+        Texts, option(QUESTIONS, "NAME=VALUES", "Also give the differences from this. Repeatable.")
+    ] = None
+    ratio: Annotated[bool, option(QUESTIONS, None, "With --versus: ratios instead.", "--ratio")] = False
     only: Only = None
     level: Level = 0.95
     interval: Annotated[Text, option(QUESTIONS, "KIND", "profile for the MLE, or hdi for the posterior.")] = (
@@ -73,27 +86,48 @@ class QuestionFlags:
         return parsing.covariates(self.at)
 
     @property
+    def _others(self) -> dict[str, list[str]] | None:
+        """Those of `--versus`, and what it leaves out as in `--at`."""
+        others = parsing.covariates(self.versus, "--versus")
+        return others and (self.where or {}) | others
+
+    @property
     def asks_something(self) -> bool:
-        return bool(self._names_a_table or self.at or self.only or self.given is not None)
+        return bool(
+            self._names_a_table
+            or self.at
+            or self.only
+            or self.path
+            or self.average
+            or self.versus
+            or self.given is not None
+        )
+
+    @property
+    def _asks_mean(self) -> bool:
+        return self.mean or self.limit is not None
 
     @property
     def _names_a_table(self) -> bool:
-        return bool(self.fractions or self.times or self.mean or self.predict)
+        return bool(self.fractions or self.times or self._asks_mean or self.predict)
 
     def check_against(self, model: BaseModel) -> None:
         """Before the fitting, so that a slip costs no time."""
-        self.check_names(model).frame(self.where)
+        covariates = self.check_names(model)
+        read_setting(covariates, self.where, self.path, self.average)
+        covariates.frame(self._others)
 
     def check_names(self, model: BaseModel) -> Covariates:
         """A column that the model ignores is a slip."""
         check_only(model, self.only)
         if isinstance(model, FineGray):
             others = {
-                name: getattr(self, name) for name in ("quantile", "mean", "predict", "given", "interval")
+                name: getattr(self, name)
+                for name in ("quantile", "mean", "predict", "given", "interval", "limit", "versus")
             }
             refuse_flags("with Fine-Gray, which predicts only its cause's incidence, at --times", **others)
         covariates = getattr(model, "_covariates", None) or model._structure.covariates
-        for name in self.where or ():
+        for name in self._others or self.where or ():
             if model.data._table.find(name) not in covariates.names:
                 raise ModelError(
                     f"--at takes the model's covariates. {unknown('covariate', name, covariates.names)}"
@@ -104,6 +138,10 @@ class QuestionFlags:
         if self.interval is not None:
             kinds = [kind for route in routes for kind in _INTERVALS.get(route, ("equal-tailed", "hdi"))]
             check_choice("interval for this method:", self.interval, kinds)
+        if not self.versus:
+            refuse_flags("without --versus", ratio=self.ratio)
+        if self.path:
+            refuse_flags("with --path, whose file holds the covariates", at=self.at)
         check_level(self.level)
         parsing.covariates(self.at)
         if self.fractions:
@@ -120,6 +158,7 @@ class QuestionFlags:
         Where all the causes act, it also ranks them, by the first life that was asked for.
         """
         shared: dict[str, Any] = {"at": self.where, "given": self.given, "level": self.level}
+        shared |= {"path": self.path, "average": self.average}
         if isinstance(fit, FineGrayFit):
             if not self.times and (always or self.asks_something):
                 raise ModelError("Fine-Gray predicts its cause's incidence. Say at which ages, with --times.")
@@ -136,19 +175,25 @@ class QuestionFlags:
             tables["survival"] = fit.survival(self.times, **shared)
         if self.times and is_whole:
             tables["incidence"] = fit.incidence(self.times, **shared)
-        if self.mean:
-            tables["mean"] = fit.mean(**shared)
+        if self._asks_mean:
+            tables["mean"] = fit.mean(limit=self.limit, **shared)
+        values: dict[str, Any] = {"quantile": {"p": fractions}, "mean": {"limit": self.limit}}
+        for name in list(tables) if self.versus else ():
+            kind, asked = "ratio" if self.ratio else "difference", values.get(name, {"times": self.times})
+            tables[f"{name}_{kind}"] = contrast(fit, name, versus=self._others, kind=kind, **asked, **shared)
         if self.predict:
             tables["predict"] = fit.predict(**shared)
-        if is_whole and self.given is None:
+        if is_whole and self.given is None and not (self.path or self.average):
             tables["rank_causes"] = rankings(fit, [*fractions, *USUAL_FRACTIONS][0], self.where, self.level)
         return tables
 
     def heading(self, kind: str, time_label: str) -> str:
+        if (compared := kind.rpartition("_"))[2] in KINDS:
+            return f"{self.heading(compared[0], time_label)}: the {compared[2]}"
         is_one = len(set(self.fractions)) == 1
         headings = {
             "quantile": life_name(self.fractions[0]) if is_one else "Age by which a fraction p has failed",
-            "mean": "Mean life",
+            "mean": "Mean life" if self.limit is None else f"Mean life up to {self.limit:g}",
             "predict": "Predicted life of one unit",
             "incidence": f"{INCIDENCE}, by each time",
             "rank_causes": f"{life_name([*self.fractions, *USUAL_FRACTIONS][0])} without each cause",
@@ -170,6 +215,8 @@ class QuestionFlags:
                 blocks[kind] = ranking_block(tables[method], method, time_label)
                 continue
             notes = dict.fromkeys(note for table in tables.values() for note in table.attrs["notes"])
+            if kind.endswith(KINDS):  # the table that it compares has said them
+                notes = {n: None for n in notes if not any(n in block.lines for block in blocks.values())}
             if kind == "incidence" and "survival" in blocks:
                 notes = {INCIDENCE_MEANS: None} | notes
             if kind == "quantile" and len(set(self.fractions)) == 1:

@@ -22,6 +22,7 @@ _PHRASES = {
 }
 _KEYWORDS = (
     "time event failed lower upper entry right_truncation count unit time_unit sheet encoding decimal as_of "
+    "weight cluster limit path versus "
     "group strata cuts fixed at given by interval fleet formulas dispersion draws unknown "
     "units duration shipped period returns warranty shipments end"
 )

@@ -49,6 +49,13 @@ def read_bounds(
             "Such a unit could not have been seen: correct the time, or leave the truncation blank.",
         )
     arrays = dict(zip(ARRAYS, (lower, upper, entry, limit, _counts(table, columns))))
+    if "weight" in columns:
+        weight = table.numbers(columns["weight"])
+        table.refuse(
+            ~np.isfinite(weight) | (weight < 0),
+            f"Column {columns['weight']!r} is blank, negative or infinite",
+            "A weight is how many units of the population a sampled unit stands for.",
+        )
     if "unit" in columns:
         _check_units(table, columns["unit"], lower, upper, entry)
     for array in arrays.values():

@@ -39,6 +39,8 @@ class Lifetimes:
         right_truncation: The unit was seen only because it failed by this age. Blank: none.
         count: How many identical units the row stands for.
         unit: Identifies the rows that belong to one unit, in start-stop data.
+        weight: A sampling weight, such as 10 where one such unit in ten was recorded. Unlike `count` it adds
+            no information, and errors become robust.
         time_unit: The unit for columns of durations: "seconds", "minutes", "hours", "days", "weeks",
             "months" or "years". Columns of numbers are taken to be in it already.
         sheet: A workbook's sheet, by name or by number from 1, or an archive's file. Needed if there are
@@ -82,6 +84,7 @@ class Lifetimes:
         right_truncation: str | None = None,
         count: str | None = None,
         unit: str | None = None,
+        weight: str | None = None,
         time_unit: str | None = None,
         sheet: str | int | None = None,
         encoding: str | None = None,
@@ -96,6 +99,7 @@ class Lifetimes:
             "right_truncation": right_truncation,
             "count": count,
             "unit": unit,
+            "weight": weight,
         }
         given = {key: name for key, name in named.items() if name is not None}
         check_keywords(given, failed)
@@ -119,6 +123,7 @@ class Lifetimes:
                 warn(message, DataWarning)
         # A row of no units is no part of its unit's story.
         kept = self._leave_out(self.count == 0, "with a count of 0")._replace(_kept_running_ages=None)
+        kept = kept._leave_out(kept.weight == 0, "with a weight of 0") if kept._is_weighted else kept
         no_time = (kept.lower == kept.entry) & kept._is_exact_or_running
         self.__dict__.update(
             kept._leave_out(no_time, "with no time at risk (the time equals the entry)").__dict__
@@ -138,6 +143,7 @@ class Lifetimes:
         dayfirst: bool | None = None,
         entry: Any = None,
         count: str | None = None,
+        weight: str | None = None,
         sheet: str | int | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
@@ -148,7 +154,7 @@ class Lifetimes:
         A name that is taken gets a trailing underscore.
 
         Args:
-            source: As in `Lifetimes`, like `failed`, `count`, `sheet`, `encoding` and `decimal`.
+            source: As in `Lifetimes`, like `failed`, `count`, `weight`, `sheet`, `encoding` and `decimal`.
             start: The column of dates on which each life began.
             end: The column of dates on which it ended. Blank: still running at `as_of`.
             as_of: When the records stop: a date, or a column of dates. A life may end during that day.
@@ -158,7 +164,7 @@ class Lifetimes:
             entry: When the records begin: a date, or a column of dates. Older units are left-truncated.
         """
         time_unit = check_time_unit(time_unit)
-        named = {"time": start, "end": end, "event": event, "count": count}
+        named = {"time": start, "end": end, "event": event, "count": count, "weight": weight}
         given = {key: name for key, name in named.items() if name is not None}
         check_keywords(given, failed)
         table = as_table(source, list(given.values()), sheet=sheet, encoding=encoding, decimal=decimal)
@@ -174,7 +180,9 @@ class Lifetimes:
         table = replace(table, notes=tuple(notes))
         table = table.with_columns({names[key]: values for key, values in ages.items()})
         table = replace(table, remarks={k: v for k, v in table.remarks.items() if k != outcome})
-        data = cls(table, count=count, time_unit=time_unit, **{key: names[key] for key in ages})
+        data = cls(
+            table, count=count, weight=weight, time_unit=time_unit, **{key: names[key] for key in ages}
+        )
         return data._replace(_cause_column=outcome)
 
     def __len__(self) -> int:
@@ -278,7 +286,7 @@ class Lifetimes:
     def _refuse_weights(self, user: str, remedy: str = "") -> None:
         if self._is_weighted:
             raise ModelError(
-                f"{user} treats every unit as an equal draw, so it has no meaning with sampling weights. "
+                f"{user} counts every unit alike, so it cannot take sampling weights. "
                 + (remedy or "Leave out weight=; or, if a row stands for so many units, name it with count=.")
             )
 

@@ -1,5 +1,6 @@
 """How many of the running units fail within a horizon, and which."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,16 @@ from bayes_lifetime.decisions.fleet import (
     identifying_columns,
     running_units,
 )
+from bayes_lifetime.decisions.fleet_path import FleetPath
 from bayes_lifetime.errors import DataError, DataWarning, ModelError, free_label, warn
 from bayes_lifetime.fits.base import CAUSE, Fit
 from bayes_lifetime.fits.kinds import check_fit
 from bayes_lifetime.maths.slicing import blocks, thinned
 
+_UNWEIGHTED = (
+    "This counts only the units in the data: their weights shaped the fit, but do not multiply them. For the "
+    "whole population, give it as fleet=, with count=."
+)
 _BLOCK_CELLS = 100_000
 _PILOT_DRAWS = 16
 _LEAST_FUTURES, _MOST_FUTURES, _CHEAP_CELLS = 4000, 40_000, 1_000_000
@@ -36,6 +42,7 @@ def forecast(
     seed: int | None = None,
     causes: Any = None,
     by: str | None = None,
+    path: Any = None,
 ) -> pd.DataFrame:
     """The number of failures among running units within each horizon. A failed unit is not replaced.
 
@@ -50,6 +57,8 @@ def forecast(
         seed: The same seed gives the same limits.
         causes: Where causes compete: as if only these acted.
         by: "cause" splits the real total: a row for each horizon and `cause`.
+        path: Covariates that every unit takes on, each row from the age `start`. Before the first row, and
+            in what the path leaves out, a unit keeps its own.
 
     Returns:
         `horizon, expected, lower, upper`. Its `attrs` hold the number of running `units`, the `seed`,
@@ -61,12 +70,15 @@ def forecast(
         fit._require_causes('by="cause"')
         if fit._acting is not None:
             raise ModelError('by="cause" splits the failures while all the causes act. Leave out causes=.')
-    level, seed, running = check_level(level), check_seed(seed), running_units(fit, fleet)
+    future = None if path is None else FleetPath(fit, path)
+    running = _running(fit, fleet if future is None else future.completed(fleet))
+    level, seed = check_level(level), check_seed(seed)
     distinct, places = np.unique(spans, return_inverse=True)
     results, total = np.zeros((len(distinct), len(fit._causes) if by else 1, 3)), int(running.count.sum())
     if len(running):
-        units, values, question = as_fleet(fit, running, distinct[-1], level)
-        units, notes = units.merged(), question.notes
+        read = partial(as_fleet, fit) if future is None else future.as_fleet
+        units, values, question = read(running, distinct[-1], level)
+        units, notes = units.merged(), question.notes + [_UNWEIGHTED] * running._is_weighted
         for i, span in enumerate(distinct):
             few = units.representatives(thinned(values, _PILOT_DRAWS), span)
             results[i] = _failures(few, values, span, level, np.random.default_rng(seed), by is not None)
@@ -113,6 +125,13 @@ def rank_by_risk(
     table = table.iloc[np.argsort(-table["probability"].to_numpy(), kind="stable")]
     table.attrs = {"horizon": float(spans[0]), "level": question.level, "notes": list(question.notes)}
     return table
+
+
+def _running(fit: Any, fleet: Lifetimes | None) -> Lifetimes:
+    running = running_units(fit, fleet)
+    if fleet is not None and fleet._is_weighted:
+        warn(_UNWEIGHTED, DataWarning)
+    return running
 
 
 def _check_horizons(fit: Fit, name: str, horizons: ArrayLike) -> Floats:

@@ -81,7 +81,7 @@ class CoxAnswer:
         self._steps = list(self._steps_after(since))
         times = (fit._parts[cause]._problem.risk.time[steps] for cause, _, _, steps in self._steps)
         self._time = np.unique(np.concatenate([np.empty(0), *times]))
-        self._last_time = float(self._risk.last_time[self._strata[:, -1]].min())
+        self.last_time = float(self._risk.last_time[self._strata[:, -1]].min())
 
     def curve(self, kind: str, times: Floats) -> Linearised:
         """`kind` is "survival", "cdf" or "cumulative_hazard"."""
@@ -164,7 +164,7 @@ class CoxAnswer:
         with np.errstate(all="ignore"):
             jumps = np.nan_to_num(-np.diff(np.log(self._survival_by_step)), posinf=np.inf)
         time, span = self._time[len(self._time) - len(jumps) :], self._risk.span
-        curve = StepCurve(time, jumps, _Known(variances), self._last_time, span, "log", caution=self._caution)
+        curve = StepCurve(time, jumps, _Known(variances), self.last_time, span, "log", caution=self._caution)
         return curve.given(self._given)
 
     def _steps_by(self, ages: Any) -> Any:

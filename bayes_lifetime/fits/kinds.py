@@ -14,6 +14,9 @@ from bayes_lifetime.fits.predictions import DistributionFit
 _OF_PREDICTIONS = {
     "acceleration_factor",
     "assurance",
+    "brier",
+    "concordance",
+    "contrast",
     "mtbf",
     "forecast",
     "rank_by_risk",

@@ -35,6 +35,9 @@ def aalen_johansen(data: Lifetimes, by: Columns = None) -> "IncidenceEstimate":
     """
     causes = require_causes(check_lifetimes(data))
     require_right_censored(data, "Aalen-Johansen", FULL_LIKELIHOOD)
+    data._refuse_weights(
+        "Aalen-Johansen", "Use Cox(data, competing=True).mle().incidence(), which is the same curve."
+    )
     data, groups, parts = in_groups(data, by)
     return IncidenceEstimate("Aalen-Johansen", data, groups, causes, [_steps(part, causes) for part in parts])
 

@@ -30,7 +30,8 @@ def turnbull(data: Lifetimes, by: Columns = None) -> NonparametricEstimate:
         An estimate whose `table` has `after, time, probability, survival, se, lower, upper`: that
         probability falls in (after, time], or exactly at `time` where the two are equal.
     """
-    check_lifetimes(data)._refuse(
+    check_lifetimes(data)._refuse_weights("Turnbull's estimate", "Fit a Model, which allows for them.")
+    data._refuse(
         data.right_truncation < np.inf,
         "Turnbull's estimate here does not allow for right truncation, which there is",
         "Fit a Model, or a Cox model by sample(): both allow for it.",

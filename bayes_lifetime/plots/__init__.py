@@ -4,6 +4,7 @@ Where a plot takes `fits`, that is one fit, a list of fits, or a dict from a lab
 """
 
 from bayes_lifetime.plots.causes import incidence, rank_causes
+from bayes_lifetime.plots.coefficients import coefficient
 from bayes_lifetime.plots.curves import cdf, cumulative_hazard, density, hazard, prior_predictive, survival
 from bayes_lifetime.plots.decisions import forecast, replacement
 from bayes_lifetime.plots.diagnostics import cox_snell, residuals, schoenfeld
@@ -17,6 +18,7 @@ from bayes_lifetime.plots.steps import kaplan_meier, nelson_aalen, ttt, turnbull
 __all__ = [
     "assurance",
     "cdf",
+    "coefficient",
     "comparison",
     "cox_snell",
     "cumulative_hazard",

@@ -34,6 +34,8 @@ def incidence(
     given: float | None = None,
     observed: bool = True,
     level: float = 0.95,
+    path: Any = None,
+    average: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """The chance of having failed from each cause while all of them act, over Aalen-Johansen's steps.
@@ -46,12 +48,15 @@ def incidence(
     """
     level = check_level(level)
     if isinstance(fits, Lifetimes | IncidenceEstimate):
-        if at is not None:
-            raise ModelError("at= is for fits. For groups of the data, plot bl.aalen_johansen(data, by).")
+        if at is not None or path is not None or average:
+            raise ModelError(
+                "at= is for fits, like path= and average=. For groups of the data, plot "
+                "bl.aalen_johansen(data, by)."
+            )
         return _steps_alone(
             aalen_johansen(fits) if isinstance(fits, Lifetimes) else fits, times, given, level, ax
         )
-    scene = Scene(fits, at, of_whole_life=False)
+    scene = Scene(fits, at, of_whole_life=False, path=path, average=average)
     for fit in scene.fits.values():
         fit._require_causes("plots.incidence()")
     data, curves, first = scene.data, list(scene.curves()), next(iter(scene.fits.values()))
@@ -64,7 +69,7 @@ def incidence(
     has_bands = len(curves) * len(colours) <= _MOST_BANDS
     for i, curve in enumerate(curves):
         grid = ages_to_draw(curve, "incidence", start, end, given, _POINTS)
-        table = curve.fit.incidence(grid, curve.at, given=given, level=level)
+        table = curve.fit.incidence(grid, given=given, level=level, **curve.asked)
         _draw(canvas, table, colours, has_bands, has_steps(curve.fit), linestyle=dashes(i))
         canvas.key(curve.label, color=INK, linestyle=dashes(i))
     if has_bands:
@@ -72,11 +77,17 @@ def incidence(
 
     # Failures of unknown cause would be missing from the steps, but not from the curves.
     is_plain = data._is_exact_or_running.all() and (data.right_truncation == np.inf).all()
-    if observed and is_plain and (isinstance(first, FineGrayFit) or unknown_cause(first) is None):
+    if (
+        observed
+        and is_plain
+        and not data._is_weighted
+        and (isinstance(first, FineGrayFit) or unknown_cause(first) is None)
+    ):
         parts, is_pooled = scene.beside()
         for part in (part for *_, part in parts if part.n_failures and ages_seen(part).max() > start):
             _draw(canvas, _steps(part, start, given, level), colours, False, True, linewidth=0.7)
             canvas.key("Aalen-Johansen" + ", all units" * is_pooled, color=INK, linewidth=0.7)
+    scene.mark_changes(canvas, start, end)
     _frame(canvas, start, end)
     return canvas.finish(data.time_label, _Y_LABEL, scene.heading(given))
 

@@ -39,6 +39,8 @@ def survival(
     at_risk: bool = False,
     level: float = 0.95,
     causes: Any = None,
+    path: Any = None,
+    average: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """Fitted survival curves with their bands, over Kaplan-Meier (or Turnbull) with its censoring marks.
@@ -53,9 +55,20 @@ def survival(
         at_risk: Add a table of the units at risk under the axis.
         level: Of the bands.
         causes: Where causes compete: as if only these acted. The steps take other failures as censored.
+        path: In place of `at`, one unit whose covariates change. Dotted lines mark the changes.
+        average: Draw the population's curves, in which what is not stated takes each unit's own values.
         ax: Where to draw; by default a new figure.
     """
-    return _curves("survival", fits, at, times, given, observed, at_risk, level, causes, ax)
+    return _curves(
+        "survival",
+        Scene(fits, at, causes, path=path, average=average),
+        times,
+        given,
+        observed,
+        at_risk,
+        level,
+        ax,
+    )
 
 
 def cdf(
@@ -68,10 +81,14 @@ def cdf(
     at_risk: bool = False,
     level: float = 0.95,
     causes: Any = None,
+    path: Any = None,
+    average: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """The fitted fraction failed, over Kaplan-Meier. Arguments are as in `survival`."""
-    return _curves("cdf", fits, at, times, given, observed, at_risk, level, causes, ax)
+    return _curves(
+        "cdf", Scene(fits, at, causes, path=path, average=average), times, given, observed, at_risk, level, ax
+    )
 
 
 def density(
@@ -84,10 +101,21 @@ def density(
     at_risk: bool = False,
     level: float = 0.95,
     causes: Any = None,
+    path: Any = None,
+    average: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """Fitted densities, over a histogram of Kaplan-Meier's steps. Arguments are as in `survival`."""
-    return _curves("density", fits, at, times, given, observed, at_risk, level, causes, ax)
+    return _curves(
+        "density",
+        Scene(fits, at, causes, path=path, average=average),
+        times,
+        given,
+        observed,
+        at_risk,
+        level,
+        ax,
+    )
 
 
 def hazard(
@@ -100,10 +128,21 @@ def hazard(
     at_risk: bool = False,
     level: float = 0.95,
     causes: Any = None,
+    path: Any = None,
+    average: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """Fitted hazards, over the slope of Nelson-Aalen in a few bins. Arguments are as in `survival`."""
-    return _curves("hazard", fits, at, times, given, observed, at_risk, level, causes, ax)
+    return _curves(
+        "hazard",
+        Scene(fits, at, causes, path=path, average=average),
+        times,
+        given,
+        observed,
+        at_risk,
+        level,
+        ax,
+    )
 
 
 def cumulative_hazard(
@@ -116,10 +155,21 @@ def cumulative_hazard(
     at_risk: bool = False,
     level: float = 0.95,
     causes: Any = None,
+    path: Any = None,
+    average: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """Fitted cumulative hazards, over Nelson-Aalen. Arguments are as in `survival`."""
-    return _curves("cumulative_hazard", fits, at, times, given, observed, at_risk, level, causes, ax)
+    return _curves(
+        "cumulative_hazard",
+        Scene(fits, at, causes, path=path, average=average),
+        times,
+        given,
+        observed,
+        at_risk,
+        level,
+        ax,
+    )
 
 
 def prior_predictive(
@@ -143,30 +193,27 @@ def prior_predictive(
     if not isinstance(prior, Fit) or prior.method != "prior":
         raise ModelError("prior_predictive takes a model, or its sample_prior(). For a fit, use survival.")
     return _curves(
-        "survival", {"Prior median": prior}, at, times, None, True, False, level, None, ax, inner=0.5
+        "survival", Scene({"Prior median": prior}, at), times, None, True, False, level, ax, inner=0.5
     )
 
 
 def _curves(
     kind: str,
-    fits: Any,
-    at: Any,
+    scene: Scene,
     times: ArrayLike | None,
     given: float | None,
     observed: bool,
     at_risk: bool,
     level: float,
-    causes: Any,
     ax: Axes | None,
     inner: float | None = None,
 ) -> Axes:
-    scene, level = Scene(fits, at, causes), check_level(level)
-    data = scene.data
+    data, level = scene.data, check_level(level)
     if given is None and np.isfinite(data.entry).all():
         given = first_age(data)
     start, end = time_range(scene, times, given)
     curves = [(curve, ages_to_draw(curve, kind, start, end, given)) for curve in scene.curves()]
-    tables = [getattr(c.fit, kind)(grid, c.at, given=given, level=level) for c, grid in curves]
+    tables = [getattr(c.fit, kind)(grid, given=given, level=level, **c.asked) for c, grid in curves]
     canvas = Canvas(ax)
     scene.add_keys(canvas, level)
     for (curve, grid), table in zip(curves, tables):
@@ -191,6 +238,7 @@ def _curves(
         else:
             draw_steps(canvas, estimate, kind, start, given, None, color=color, linewidth=0.9)
 
+    scene.mark_changes(canvas, start, end)
     frame_curves(canvas, kind, start, end)
     if kind in _RATES:
         _limit_height(canvas, tables, start + 0.01 * (end - start), heights)
@@ -231,6 +279,11 @@ def ages_to_draw(
         cuts = np.array([cut for cut in fit.model.cuts if start < cut < end])
         corners = np.concatenate([cuts * (1 - 1e-9), cuts * (1 + 1e-9)])
         return np.unique(np.concatenate([np.linspace(start, end, points), corners]))
+    if len(changes := curve.setting.starts[1:]):
+        corners = np.outer(changes[(changes > start) & (changes < end)], [1 - 1e-9, 1 + 1e-9])
+        return np.unique(np.append(np.linspace(start, end, points), corners))
+    if curve.setting.averaged:  # each point costs as much as all the units' own
+        return np.linspace(start, end, points // 3)
     with silenced():
         last = fit.quantile(0.999, curve.at, given=given)["estimate"].iloc[0]
     busy = np.linspace(start, last if start < last < end else end, points)

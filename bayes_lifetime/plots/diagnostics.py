@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from bayes_lifetime.arguments import Floats, check_choice
 from bayes_lifetime.checks.envelope import cox_snell_envelope
+from bayes_lifetime.checks.residuals import KINDS
 from bayes_lifetime.checks.residuals import residuals as residuals_of
 from bayes_lifetime.data.lifetimes import ages_seen
 from bayes_lifetime.distributions.family import Family
@@ -37,6 +38,7 @@ def residuals(
     """
     check_fit(fit, "residuals")
     data, kind = fit.model.data, kind or ("deviance" if is_cox(fit) else "standardized")
+    check_choice("kind of residual to plot", kind, KINDS)
     name = None if against is None else data._table.resolve(against)
     rows = evenly(len(data), min(len(data), _MOST_ROWS))
     table, frame, canvas = residuals_of(fit, kind).iloc[rows], data._table.frame.iloc[rows], Canvas(ax)
@@ -110,7 +112,7 @@ def schoenfeld(fit: Fit, coefficient: str | None = None, *, ax: Axes | None = No
     times, values = table["time"].to_numpy(), table.iloc[:, 1 + position].to_numpy()
     canvas, shown = Canvas(ax), evenly(len(times), min(len(times), _MOST_ROWS))
     canvas.points(times[shown], values[shown], "Failures", alpha=0.7)
-    if len(np.unique(times)) >= 5:
+    if len(np.unique(times)) >= 5 and fit._clusters is None:  # the guide knows no weights or clusters
         grid, mean, se = _local_mean(times, values)
         canvas.line(grid, mean, "Local mean", color=colour(0))
         canvas.band(grid, mean - 2 * se, mean + 2 * se, colour(0), "± 2 standard errors")

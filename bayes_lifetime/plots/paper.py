@@ -148,7 +148,7 @@ def residual_probability(
     """
     from scipy.special import betaincinv
 
-    check_fit(fit, "residual_probability")
+    check_fit(fit, "residual_probability").model.data._refuse_weights("This plot")
     check_choice("kind of residual", kind, ("standardized", "cox_snell"))
     tail, table, data = (1 - check_level(level)) / 2, residuals_of(fit), fit.model.data
     totals, failed = residual_positions(table["residual"].to_numpy(), table["upper"].to_numpy(), data.count)

@@ -14,8 +14,11 @@ from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.fine_gray import FineGrayFit
 from bayes_lifetime.plots.canvas import GREY, INK, MOST_CURVES, Canvas, colour, dashes, percent
+from bayes_lifetime.predictors.setting import Setting, read_setting
 from bayes_lifetime.printing import describe_values, method_name
 from bayes_lifetime.spelling import value_key
+
+_MOST_CHANGES = 20
 
 
 def labelled(fits: Any, of_whole_life: bool = True) -> dict[str, Fit]:
@@ -90,6 +93,8 @@ class Curve:
     at: dict[str, Any]
     style: dict[str, Any]
     label: str
+    setting: Setting
+    asked: dict[str, Any]  # the keywords of its predictions
 
     def coloured(self, color: str) -> "Curve":
         return replace(self, style=self.style | {"color": color})
@@ -97,7 +102,7 @@ class Curve:
     def stratum(self) -> Lifetimes:
         """Of a Cox fit: the units on which this curve's baseline rests."""
         data: Lifetimes = self.fit.model.data
-        return data._take(rows_like(data, {name: self.at[name] for name in self.fit.model._strata}))
+        return data._take(rows_like(data, {n: self.at[n] for n in self.fit.model._strata if n in self.at}))
 
 
 class Scene:
@@ -109,14 +114,25 @@ class Scene:
         seen: The same as its acting causes see them, if that can be told.
     """
 
-    def __init__(self, fits: Any, at: Any, causes: Any = None, of_whole_life: bool = True) -> None:
+    def __init__(
+        self,
+        fits: Any,
+        at: Any,
+        causes: Any = None,
+        of_whole_life: bool = True,
+        *,
+        path: Any = None,
+        average: bool = False,
+    ) -> None:
         self.fits = {label: fit._only(causes) for label, fit in labelled(fits, of_whole_life).items()}
         self.first, self._is_asked = next(iter(self.fits.values())), at is not None
         self.data: Lifetimes = self.first.model.data
         self.seen = seen_by(self.first)
         richest = sorted(self.fits.values(), key=lambda fit: -len(fit._covariates.names))
-        at = richest[0]._covariates.few_groups if at is None else at
-        frame = pd.concat([fit._covariates.frame(at) for fit in richest], axis=1)
+        at = richest[0]._covariates.few_groups if at is None and path is None and not average else at
+        read = [read_setting(fit._covariates, at, path, average) for fit in richest]
+        self._setting, self._path, self._average = read[0][1], path, average
+        frame = pd.concat([setting.shown(rows) for rows, setting in read], axis=1)
         frame = frame.loc[:, ~frame.columns.duplicated()]
         self.conditions = frame.drop_duplicates().reset_index(drop=True) if frame.size else frame.iloc[:1]
         if len(self.conditions) > MOST_CURVES:
@@ -132,7 +148,12 @@ class Scene:
             {n: self.conditions[n].iloc[0] for n in self.conditions if n not in self._varying}
         )
         acting = listing(self.first._causes[k] for k in self.first._acting or ())
-        parts = [start, acting and f"if only {acting} acted", shared and f"at {shared}"]
+        parts = [
+            start,
+            acting and f"if only {acting} acted",
+            shared and f"at {shared}",
+            *self._setting.words(),
+        ]
         text = "; ".join(filter(None, [*parts, "" if given is None else f"given survival to {given:.5g}"]))
         return text[:1].upper() + text[1:]
 
@@ -149,7 +170,15 @@ class Scene:
             for row in range(len(self.conditions) if differs else 1):
                 color = colour(row) if differs else INK if self._varying else colour(i)
                 label = ", ".join([name] * (len(self.fits) > 1 or not differs) + [self.label(row)] * differs)
-                yield Curve(fit, self.at(fit, row), {"color": color, "linestyle": dashes(i)}, label)
+                at, style = self.at(fit, row), {"color": color, "linestyle": dashes(i)}
+                asked: dict[str, Any] = {"at": at} if self._path is None else {"path": self._path}
+                yield Curve(fit, at, style, label, self._setting, asked | {"average": self._average})
+
+    def mark_changes(self, canvas: Canvas, start: float, end: float) -> None:
+        changes = [age for age in self._setting.starts[1:] if start < age < end]
+        for age in changes if len(changes) <= _MOST_CHANGES else ():
+            canvas.ax.axvline(age, color=GREY, linestyle=":", linewidth=1)
+            canvas.key("Covariates change", color=GREY, linestyle=":", linewidth=1)
 
     def add_keys(self, canvas: Canvas, level: float | None, color: str | None = None) -> None:
         """`color` is that of every fit, where colours mean something else."""
@@ -172,7 +201,7 @@ class Scene:
     def beside(self) -> tuple[list[tuple[str, str, Lifetimes]], bool]:
         """The units to show beside the curves, with labels and colours; and whether they are all in one."""
         parts = [(self.label(row), color, part) for row, color, part in self.observed()]
-        if self.seen is None:
+        if self.seen is None or self._path is not None:
             return [], False
         is_typical = not self._is_asked and len(self.conditions) == 1
         if parts and not (is_typical and len(parts[0][2]) < len(self.seen)):

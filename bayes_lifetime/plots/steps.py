@@ -114,11 +114,11 @@ def first_age(data: Lifetimes) -> float:
 
 
 def best_estimate(data: Lifetimes, kind: str) -> NonparametricEstimate | None:
-    """The nonparametric estimate that suits the data and the curve. Right truncation has none."""
+    """The nonparametric estimate that suits the data and the curve. Some data have none."""
     if (data.right_truncation < np.inf).any():
         return None
     if not data._is_exact_or_running.all():
-        return turnbull_estimate(data)
+        return None if data._is_weighted else turnbull_estimate(data)
     return (product_limit.nelson_aalen if "hazard" in kind else product_limit.kaplan_meier)(data)
 
 

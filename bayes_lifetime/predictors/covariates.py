@@ -37,10 +37,12 @@ class Covariates:
         for name in (name for name in self.names if name not in self.optional):
             column = self.data._table.frame[name]
             if self._is_number(name):
-                unit[name] = float(np.average(column.to_numpy(dtype=float), weights=self.data.count))
+                unit[name] = float(np.average(column.to_numpy(dtype=float), weights=self.data._scaled_count))
             else:
                 totals = (
-                    pd.Series(self.data.count).groupby(column.reset_index(drop=True), observed=True).sum()
+                    pd.Series(self.data._scaled_count)
+                    .groupby(column.reset_index(drop=True), observed=True)
+                    .sum()
                 )
                 unit[name] = totals.idxmax()
         return unit | self._stratum({}, unit)
@@ -60,7 +62,9 @@ class Covariates:
     @cached_property
     def _strata_by_size(self) -> pd.DataFrame:
         frame = self.data._table.frame[list(dict.fromkeys(self.strata))].reset_index(drop=True)
-        sizes = pd.Series(self.data.count).groupby([frame[name] for name in frame], observed=True).sum()
+        sizes = (
+            pd.Series(self.data._scaled_count).groupby([frame[name] for name in frame], observed=True).sum()
+        )
         return sizes.sort_values(ascending=False, kind="stable").index.to_frame(index=False)
 
     @cached_property

@@ -53,13 +53,13 @@ class Setting:
         said = []
         if self.changing:
             ages = ", ".join(f"{age:.5g}" for age in self.starts[1:4]) + ", …" * (len(self.starts) > 4)
-            said.append(f"along a path that changes {', '.join(self.changing)} at {ages}")
+            said.append(f"with a change of {', '.join(self.changing)} at {ages}")
         if self.averaged:
             said.append(f"averaged over the data's {', '.join(self.averaged)}")
         return said
 
     def notes(self) -> list[str]:
-        notes = [f"This is one unit's life {self.words()[0]}."] if self.changing else []
+        notes = [f"This is one unit's life, {self.words()[0]}."] if self.changing else []
         if self.averaged:
             notes.append(
                 f"This is for the population, not for a typical unit: each unit of the data keeps its own "
@@ -81,13 +81,7 @@ def read_setting(covariates: Covariates, at: Any, path: Any, average: Any) -> tu
             raise ModelError("Give at= or path=, not both. A covariate that stays the same goes in the path.")
         at, starts = _read_path(covariates, path)
     at = _stated(covariates, at) if average else at
-    try:
-        frame = covariates.frame(at)
-    except DataError as error:
-        raise DataError(str(error).replace("at=", "at=" if path is None else "path=")) from None
-    frame = frame.iloc[[0] * len(starts)] if len(frame) == 1 else frame
-    if path is not None and len(frame) != len(starts):
-        raise DataError(f"The lists in path= must be as long as its {START!r}, one value for each stretch.")
+    frame = covariates.frame(at) if path is None else _frame(covariates, at, starts)
     changing = tuple(name for name in frame if path is not None and frame[name].nunique(dropna=False) > 1)
     averaged = tuple(name for name in covariates.names if name not in at) if average else ()
     members, shares = _members(covariates, averaged)
@@ -98,6 +92,25 @@ def read_setting(covariates: Covariates, at: Any, path: Any, average: Any) -> tu
     for name in averaged:
         frame[name] = members[name].array.take(member)
     return frame, setting
+
+
+def stated_path(covariates: Covariates, path: Any) -> tuple[pd.DataFrame, Floats]:
+    """Only the covariates that a path states, checked, and the age at which each of its rows begins."""
+    at, starts = _read_path(covariates, path)
+    at = _stated(covariates, at)
+    frame = _frame(covariates, at, starts)
+    return frame[[name for name in frame if name in at]], starts
+
+
+def _frame(covariates: Covariates, at: Any, starts: Floats) -> pd.DataFrame:
+    """A row for each stretch of a path."""
+    try:
+        frame = covariates.frame(at)
+    except DataError as error:
+        raise DataError(str(error).replace("at=", "path=")) from None
+    if len(frame) not in (1, len(starts)):
+        raise DataError(f"The lists in path= must be as long as its {START!r}, one value for each stretch.")
+    return frame.iloc[np.arange(len(starts)) % len(frame)]
 
 
 def _read_path(covariates: Covariates, path: Any) -> tuple[Any, Floats]:

@@ -74,6 +74,7 @@ def _fitting(fit: Any) -> str:
     if not isinstance(fit, Posterior):
         name = "mle" if fit.method == "mle" else "mode"
         fixed = {"fixed": fit.fixed} if fit.fixed and fit.method == "mle" else {}
+        fixed |= {"cluster": column} if (column := fit._clusters and fit._clusters.column) else {}
         return f"{name} = model.{fit.method}({_arguments([], fixed)})"
     (chains, draws, _), details = fit._run.draws.shape, fit._run.details
     if fit.method == "prior":

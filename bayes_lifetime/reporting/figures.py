@@ -35,7 +35,7 @@ def fit_figures(fits: Sequence[Fit], at: pd.DataFrame | None, level: float) -> l
     ]
     if not hasattr(main.model, "family"):
         return figures
-    if main.model.data.n_failures:
+    if main.model.data.n_failures and not main.model.data._is_weighted:
         on_paper = [main] if main._causes else fits  # each fit brings a line for each cause
         figures.append(
             Figure(
@@ -65,7 +65,7 @@ def check_figures(fits: Sequence[Fit], seed: int, level: float) -> list[Figure]:
             "Cox-Snell residuals. Under the model they follow the diagonal, mostly inside the band.",
             lambda plots, ax: plots.cox_snell(main, seed=seed, level=level, ax=ax),
         )
-    ]
+    ] * (not main.model.data._is_weighted)
     if set(main._covariates.names) - set(main._covariates.optional):
         figures.append(
             Figure(
@@ -74,14 +74,14 @@ def check_figures(fits: Sequence[Fit], seed: int, level: float) -> list[Figure]:
             )
         )
     for fit in (fit for fit in fits if isinstance(fit, CoxFit)):
-        figures += [_schoenfeld(fit, name) for name in fit._names[:_MOST_PARAMETERS]]
+        figures += [_coefficient(fit, name, level) for name in fit._names[:_MOST_PARAMETERS]]
     return figures
 
 
-def _schoenfeld(fit: Fit, name: str) -> Figure:
+def _coefficient(fit: Fit, name: str, level: float) -> Figure:
     return Figure(
         f"The effect of {name} over time. It is level if the hazards are proportional.",
-        lambda plots, ax: plots.schoenfeld(fit, name, ax=ax),
+        lambda plots, ax: plots.coefficient(fit, name, level=level, ax=ax),
     )
 
 

@@ -25,6 +25,7 @@ from bayes_lifetime.fits.fine_gray import FineGrayFit
 from bayes_lifetime.fits.posterior import Posterior
 from bayes_lifetime.printing import Block, life_name, method_name
 from bayes_lifetime.reporting import findings
+from bayes_lifetime.reporting.accuracy import accuracy_blocks
 from bayes_lifetime.reporting.call import python_call
 from bayes_lifetime.reporting.causes import causes_section, rankings
 from bayes_lifetime.reporting.figures import check_figures, fit_figures, parameter_figures
@@ -232,6 +233,8 @@ class FitReport:
         if isinstance(distance := _attempt(lambda: anderson_darling(self.fits[0])), float):
             line = f"{method_name(self.fits[0].method)}: {distance:.4f}. On the same data, smaller is better."
             blocks.append(Block("Adjusted Anderson-Darling statistic", lines=[line]))
+        if set(self._main._covariates.names) and self._main.method != "prior":
+            blocks += accuracy_blocks(self.fits[0] if self.fits[0].method != "prior" else self._main)
         return Section("Checks", blocks, check_figures(self.fits, self._seed, self.level))
 
     def _priors(self) -> list[Section]:

@@ -17,6 +17,8 @@ def data_summary(data: Lifetimes) -> list[str]:
     return [
         f"{data.n_units:,} units in {len(data):,} rows, of which {data.n_failures:,} failed: {kinds}.",
         f"Ages run from {ages.min():g} to {ages.max():g} ({data.time_label}).",
+        *[f"The units have sampling weights, from the column {data.columns.get('weight')}."]
+        * data._is_weighted,
     ]
 
 

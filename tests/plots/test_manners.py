@@ -38,6 +38,7 @@ def calls():
         "cox_snell": (mle,),
         "residuals": (mle, BATCH),
         "schoenfeld": (cox,),
+        "coefficient": (cox,),
         "profile": (cox,),
         "posterior": (fits, mle.summary().index[1]),
         "prior_predictive": (model.sample_prior(200, seed=1),),

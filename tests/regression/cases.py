@@ -10,6 +10,7 @@ import bayes_lifetime as bl
 
 HERE = Path(__file__).parent / "reference"
 R = json.loads((HERE / "answers.json").read_text())
+MORE = json.loads((HERE / "more.json").read_text())
 LUNG, HEART, RATS = (pd.read_csv(HERE / f"{name}.csv") for name in ("lung", "heart", "rats"))
 FORMULA = "age + female + ecog"
 

@@ -31,12 +31,10 @@ def assert_as_in_r(fit, theirs):
     close(fit.log_likelihood, theirs["log_likelihood"], 1e-8)
 
 
-@pytest.mark.parametrize(
-    "case", [case for case in ANSWERS["lung"]["values"] if case.endswith(("offset", "cluster"))]
-)
+@pytest.mark.parametrize("case", ANSWERS["lung"]["values"])
 def test_lung_is_as_in_r(case):
     function, what = case.split("_")
-    data = lung(ROWS)
+    data = lung(ROWS, weight="w" if what in ("weights", "all") else None)
     formula = "age + female" + " + offset(off)" * (what in ("offset", "all"))
     model = bl.Cox(data, formula) if function == "coxph" else bl.Model(data, "weibull", formula)
     cluster = {"weights": None, "offset": "row"}.get(what, "inst")

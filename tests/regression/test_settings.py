@@ -155,3 +155,31 @@ def test_a_bad_question_is_explained(asked, message):
 def test_a_covariate_that_changes_cannot_be_averaged_over():
     with pytest.raises(bl.ModelError, match="'transplant' changes within"):
         bl.Cox(heart(), "age + transplant").mle().survival(100, average=True)
+
+
+@pytest.mark.parametrize("cox", [False, True])
+def test_a_forecast_follows_a_path_from_each_units_own_age(cox):
+    model = bl.Cox(lung(), "ecog + female") if cox else bl.Model(lung(), "weibull", "ecog + female")
+    fit, path = model.mle(), {"start": [200, 350], "ecog": [2, 0]}
+    frame = pd.DataFrame({"time": [100, 300], "status": 0, "ecog": 1, "female": [0, 1]})
+
+    def expected(age, ecog, span, female):
+        unit = lung(pd.DataFrame({"time": [age], "status": 0, "ecog": ecog, "female": female}))
+        return bl.forecast(fit, span, unit, seed=1)["expected"][0]
+
+    close(
+        bl.forecast(fit, 50, lung(frame), path=path)["expected"],
+        [expected(100, 1, 50, 0) + expected(300, 2, 50, 1)],
+    )
+    chances = [
+        fit.cdf(age + 300, path={"start": [0, 200, 350], "ecog": [1, 2, 0], "female": female}, given=age)
+        for age, female in [(100, 0), (300, 1)]
+    ]
+    # A forecast averages over the parameters, which moves it a little from the value at their estimate.
+    close(
+        bl.forecast(fit, 300, lung(frame), path=path)["expected"],
+        [pd.concat(chances)["estimate"].sum()],
+        0.02,
+    )
+    whole = bl.forecast(fit, 50, lung(frame.drop(columns="ecog")), path={"start": 0, "ecog": 1})
+    close(whole["expected"], bl.forecast(fit, 50, lung(frame))["expected"])

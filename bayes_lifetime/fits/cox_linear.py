@@ -10,14 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_lifetime.arguments import Floats, check_work, normal_multiplier
+from bayes_lifetime.arguments import Floats, normal_multiplier
 from bayes_lifetime.data.rounding import rounding
+from bayes_lifetime.errors import ModelError
 from bayes_lifetime.fits.base import Question
 from bayes_lifetime.fits.cox_baseline import share_of_risk
+from bayes_lifetime.likelihood.merging import label_rows
 from bayes_lifetime.maths.slicing import blocks, thinned
 from bayes_lifetime.nonparametric.step_curve import Band, StepCurve, cdf_band, hazard_bands
 
 _MOST_EXACT_ERRORS = 400  # of a whole curve; between them, errors are interpolated
+_MOST_EXACT_CELLS, _MOST_CELLS = 5_000_000, 1_000_000_000  # members by steps
+_ALIKE = 0.02  # in η. Merging within this moves a survival by less than 2e-5
 
 
 class Linearised(NamedTuple):
@@ -82,10 +86,18 @@ class CoxAnswer:
         times = (fit._parts[cause]._problem.risk.time[steps] for cause, _, _, steps in self._steps)
         self._time = np.unique(np.concatenate([np.empty(0), *times]))
         self.last_time = float(self._risk.last_time[self._strata[:, -1]].min())
+        self._shares = question.setting.shares
+        if len(self._shares) * len(self._time) > _MOST_EXACT_CELLS:
+            self._merge_members()
+        if len(self._shares) * len(self._time) > _MOST_CELLS:
+            raise ModelError(
+                f"Averaging {len(self._shares):,} kinds of unit over {len(self._time):,} failure times would "
+                "take too long. Round the times or the covariates, or fit a Model."
+            )
 
     def curve(self, kind: str, times: Floats) -> Linearised:
         """`kind` is "survival", "cdf" or "cumulative_hazard"."""
-        self._bare_curve.steps_by(times)  # for its caution
+        self._mind_the_data(times)
         survival = self._after_given(np.maximum(times, self._given), "survival")
         with np.errstate(all="ignore"):
             hazard = survival.through(np.maximum(-np.log(survival.value), 0.0), -1 / survival.value)
@@ -93,7 +105,7 @@ class CoxAnswer:
         return kinds.get(kind, hazard)
 
     def incidence(self, cause: int, times: Floats) -> Linearised:
-        self._bare_curve.steps_by(times)
+        self._mind_the_data(times)
         return self._after_given(np.maximum(times, self._given), cause)
 
     def mean(self, limit: float) -> Linearised:
@@ -144,6 +156,24 @@ class CoxAnswer:
         variances = np.interp(bare.time, some, np.nan_to_num(self.hazard_band(some).se, posinf=0.0) ** 2)
         return self._curve_with(variances)
 
+    def _merge_members(self) -> None:
+        """Those of nearly the same risk become one, at their mean covariates."""
+        etas = (self._rows @ part._point + self._offsets for part in self._fit._acting_parts)
+        labels = label_rows([*self._strata.T, *(own for eta in etas for own in np.floor(eta / _ALIKE).T)])
+        shares = np.bincount(labels, self._shares)
+
+        def mean(values: Floats) -> Floats:
+            total = np.zeros((len(shares), *values.shape[1:]))
+            np.add.at(total, labels, (values.T * (self._shares / shares[labels])).T)
+            return total
+
+        self._rows, self._offsets = mean(self._rows), mean(self._offsets)
+        self._strata, self._shares = self._strata[np.unique(labels, return_index=True)[1]], shares
+
+    def _mind_the_data(self, times: Floats) -> None:
+        if max(times.max(), self._given) > self.last_time:
+            self._bare_curve.steps_by(times)
+
     def _in_blocks(self, linearise: Callable[[Floats], Linearised], times: Floats) -> Floats:
         """Values and errors, without holding every slope at once."""
         found = (linearise(times[some]) for some in blocks(len(times), len(self._risk.stop), 4_000_000))
@@ -152,7 +182,7 @@ class CoxAnswer:
     @cached_property
     def _survival_by_step(self) -> Floats:
         """At `given`, and after each later step."""
-        total = sum(self._setting.shares[some] @ self._lives(some)[2] for some in self._member_blocks())
+        total = sum(self._shares[some] @ self._lives(some)[2] for some in self._member_blocks())
         later = np.asarray(total)[self._steps_by(self._given) :]
         return later / later[0]
 
@@ -191,7 +221,6 @@ class CoxAnswer:
         return terms.hazard_counts, ratio / terms.hazard_counts, terms.hazard_means * ratio
 
     def _member_blocks(self) -> Iterator[slice]:
-        check_work(len(self._rows), len(self._time))
         return blocks(len(self._rows), len(self._time) + 1)
 
     def _lives(self, some: slice) -> tuple[list[_Patch], Floats, Floats, Floats]:
@@ -225,7 +254,7 @@ class CoxAnswer:
         reached = self._steps_by(times)
         value, slopes = np.zeros(len(times)), np.zeros((len(times), self._edges[-1]))
         for some in self._member_blocks():
-            (patches, jumps, survival, leverage), shares = self._lives(some), self._setting.shares[some]
+            (patches, jumps, survival, leverage), shares = self._lives(some), self._shares[some]
             if what == "survival":
                 so_far, values = np.zeros_like(survival), survival[:, reached]
             elif what == "area":

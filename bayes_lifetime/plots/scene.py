@@ -151,8 +151,8 @@ class Scene:
         parts = [
             start,
             acting and f"if only {acting} acted",
-            shared and f"at {shared}",
             *self._setting.words(),
+            shared and f"at {shared}",
         ]
         text = "; ".join(filter(None, [*parts, "" if given is None else f"given survival to {given:.5g}"]))
         return text[:1].upper() + text[1:]

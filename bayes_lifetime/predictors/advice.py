@@ -16,13 +16,13 @@ LOGIC = "Combine conditions with &, | and ~, each in brackets: I((x > 1) & (x < 
 _EXTREMES = "Write np.minimum(a, b) or np.maximum(a, b)."
 _POOLING = "To pool the levels of a column, name it with group=."
 _INSTEAD = {
-    "strata": 'Name the column with strata= instead, as in bl.Cox(data, "x", strata="site"). '
-    'In a Model, survreg\'s strata are dispersion="C(site)".',
+    "strata": "Name the column with strata= instead, in a Cox model. "
+    'In any other, survreg\'s strata are dispersion="C(site)".',
     "factor as.factor ordered as.character as_factor category categorical": "For categories, write C(…).",
     "relevel": "To choose the reference level, write C(batch, contr.treatment('b')).",
     "interaction": "For an interaction, write a:b or a * b.",
     "frailty frailty.gamma frailty.gaussian": _POOLING,
-    "cluster": 'For robust errors, leave it out of the formula and name the column in mle(cluster="id").',
+    "cluster": "For robust errors, name the column with cluster= instead, when you fit by mle().",
     "tt": "For a covariate that changes with age, give start-stop rows with entry=.",
     "surv": RIGHT_SIDE_ONLY,
     "ns s rcs pspline spline": "For a natural spline, write cr(x, df=4).",

@@ -11,6 +11,7 @@ from bayes_lifetime.arguments import Floats, check_answer_size
 from bayes_lifetime.data.table import as_table
 from bayes_lifetime.errors import DataError, ModelError, listing
 from bayes_lifetime.predictors.covariates import Covariates
+from bayes_lifetime.predictors.periods import PERIOD
 
 START, _STOP = "start", "stop"
 
@@ -25,6 +26,7 @@ class Setting:
         since: The age before which the covariates are not known.
         changing: The covariates that differ between the stretches.
         averaged: Those that take each member's own value.
+        holds_period: Whether the model reads the period of `split`, which here stays the same at every age.
     """
 
     shares: Floats = field(default_factory=lambda: np.ones(1))
@@ -32,6 +34,7 @@ class Setting:
     since: float = -np.inf
     changing: tuple[str, ...] = ()
     averaged: tuple[str, ...] = ()
+    holds_period: bool = False
 
     @property
     def size(self) -> int:
@@ -66,6 +69,11 @@ class Setting:
                 f"{listing(self.averaged)}, and their survival curves are averaged. The interval takes that "
                 "mix of units as known."
             )
+        if self.holds_period:
+            notes.append(
+                f"The {PERIOD} is held at one value for every age, though a real unit passes through them "
+                f"all. For that unit, give path= with a row for each {PERIOD}."
+            )
         return notes
 
 
@@ -73,8 +81,9 @@ def read_setting(covariates: Covariates, at: Any, path: Any, average: Any) -> tu
     """The checked rows of covariates behind all the answers, and how they are laid out."""
     if not isinstance(average, bool | np.bool_):
         raise ModelError(f"average is True or False; got {average!r}.")
+    holds_period = path is None and PERIOD in covariates.names and "unit" in covariates.data.columns
     if path is None and not average:
-        return covariates.frame(at), Setting()
+        return covariates.frame(at), Setting(holds_period=holds_period)
     starts = np.array([-np.inf])
     if path is not None:
         if at is not None:
@@ -85,7 +94,7 @@ def read_setting(covariates: Covariates, at: Any, path: Any, average: Any) -> tu
     changing = tuple(name for name in frame if path is not None and frame[name].nunique(dropna=False) > 1)
     averaged = tuple(name for name in covariates.names if name not in at) if average else ()
     members, shares = _members(covariates, averaged)
-    setting = Setting(shares, np.append(-np.inf, starts[1:]), starts[0], changing, averaged)
+    setting = Setting(shares, np.append(-np.inf, starts[1:]), starts[0], changing, averaged, holds_period)
     check_answer_size(len(frame), len(shares), "settings", "kinds of unit")
     answer, member, stretch = np.indices((len(frame) // len(starts), len(shares), len(starts))).reshape(3, -1)
     frame = frame.iloc[answer * len(starts) + stretch].reset_index(drop=True)

@@ -79,3 +79,9 @@ def test_plots_draw_paths_and_populations():
     for asked in ({"path": {"start": [0, 200], "ecog": [0, 2]}}, {"at": {"female": 1}, "average": True}):
         ages, heights = bl.plots.hazard(fit, ax=Figure().subplots(), **asked).lines[0].get_data()
         close(heights, fit.hazard(ages, **asked)["estimate"])
+
+
+def test_a_prediction_says_when_it_holds_the_period_still():
+    fit = bl.Cox(bl.split(lung(), 300), "ecog:C(period)").mle()
+    assert "held at one value" in fit.survival(400).attrs["notes"][0]
+    assert "held" not in str(fit.survival(400, path={"start": [0, 300], "period": [1, 2]}).attrs["notes"])

@@ -110,7 +110,7 @@ def test_a_constant_in_the_offset_changes_no_prediction_of_a_posterior_mode(name
     [
         (lambda: MODELS["cox"](LUNG, "age:offset(off)"), "term of its own"),
         (lambda: MODELS["cox"](LUNG, "offset(log(off))"), "not a finite number"),
-        (lambda: MODELS["cox"](LUNG, "age + cluster(inst)"), r"mle\(cluster="),
+        (lambda: MODELS["cox"](LUNG, "age + cluster(inst)"), "cluster="),
         (lambda: MODELS["cox"](LUNG, "age + strata(inst)"), "strata="),
         (lambda: bl.Model(lung(), dispersion="offset(off)"), "term of η"),
         (lambda: MODELS["cox"](LUNG).mle(cluster="female"), "only 2 levels"),

@@ -183,3 +183,11 @@ def test_a_forecast_follows_a_path_from_each_units_own_age(cox):
     )
     whole = bl.forecast(fit, 50, lung(frame.drop(columns="ecog")), path={"start": 0, "ecog": 1})
     close(whole["expected"], bl.forecast(fit, 50, lung(frame))["expected"])
+
+
+def test_merging_the_alike_members_of_a_large_population_changes_little(monkeypatch):
+    fit = bl.Cox(lung(), FORMULA).mle()
+    exact = fit.survival([100, 400], average=True, given=50)
+    monkeypatch.setattr("bayes_lifetime.fits.cox_linear._MOST_EXACT_CELLS", 0)
+    merged = fit.survival([100, 400], average=True, given=50)
+    assert 0 < np.abs(numbers(merged) - numbers(exact)).max() < 2e-5

@@ -102,7 +102,8 @@ SECTIONS = {
         ),
         (
             "incidence",
-            "The chance of failing from each cause while all of them act, over Aalen-Johansen. `Lifetimes`, or `bl.aalen_johansen(data, by)`, gives the steps alone.",
+            "The chance of failing from each cause while all of them act, over Aalen-Johansen. "
+            "`Lifetimes`, or `bl.aalen_johansen(data, by)`, gives the steps alone.",
             "bl.plots.incidence(shock_fit)",
         ),
         (
@@ -112,7 +113,8 @@ SECTIONS = {
         ),
         (
             "probability_cure",
-            "A cure model levels off. It, a mixture and a spline are drawn on the paper of the family that they are made of.",
+            "A cure model levels off. It, a mixture and a spline are drawn on the paper of the family that "
+            "they are made of.",
             'bl.plots.probability(bl.Model(circuits, bl.Cure("weibull")).mle())',
         ),
     ],

@@ -63,8 +63,6 @@ class _Entry:
     def maximise(self) -> None:
         if isinstance(self.model, Cox):
             self.notes.append("No AIC: a partial likelihood cannot be compared with a full one.")
-        elif self.model.group is not None:
-            self.notes.append("No AIC: pooled groups have no maximum-likelihood fit.")
         else:
             mle = self.fit if self.fit is not None and self.fit.method == "mle" else self.model.mle()
             self.numbers |= {"parameters": mle.n_parameters, "log_likelihood": mle.log_likelihood}

@@ -160,9 +160,9 @@ class Replicate:
         return {name: value for name, value in vars(self).items() if name != "_replicator"}
 
     def __call__(self, _: int, seed: int) -> float | str:
-        drawn = draw_with_causes(
-            self.models[0], self._replicator, self.values[None], np.random.default_rng(seed)
-        )
+        rng, values = np.random.default_rng(seed), self.values[None]
+        values = np.hstack([values, self.models[0]._structure.grouping.draw(values, rng)])
+        drawn = draw_with_causes(self.models[0], self._replicator, values, rng)
         try:
             models = [
                 model._with_data(as_lifetimes(model.data, self._replicator, *drawn)) for model in self.models
@@ -175,7 +175,7 @@ class Replicate:
 def _with_baseline(fit: CoxFit) -> Floats:
     """A partial likelihood's coefficients, with the smooth piecewise baseline that goes with them."""
     structure = fit.model._structure
-    optimum = find_optimum(LogPosterior(structure, {}, dict(zip(structure.names, fit._estimate))))
+    optimum = find_optimum(LogPosterior(structure, {}, dict(zip(fit._names, fit._estimate))))
     if optimum.failure is not None:
         raise FitError("No baseline hazard could be fitted to simulate from. Leave out bootstrap=.")
     return structure.to_reported @ optimum.parameters

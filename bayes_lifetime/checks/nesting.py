@@ -1,6 +1,6 @@
 """Whether one fitted model is a special case of another, and what kind of special case."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
@@ -74,12 +74,33 @@ def nesting(smaller: Any, larger: Any) -> Nesting:
     if isinstance(smaller, CoxFit) != isinstance(larger, CoxFit):
         _refuse("one is a partial likelihood and the other a full one")
     if not isinstance(smaller, CoxFit):
-        return _of_laws(_Side.of(smaller), _Side.of(larger))
+        return _joined([_of_laws(_Side.of(smaller), _Side.of(larger)), _of_groups(smaller, larger)])
     if smaller._causes != larger._causes:
         _refuse("their causes of failure differ")
     for inner, outer in zip(smaller._parts, larger._parts):
-        _require_cox_nested(inner, outer)
-    return Nesting()
+        _require_cox_nested(inner._given_effects, outer._given_effects)
+    return _of_groups(smaller, larger)
+
+
+def _of_groups(smaller: Any, larger: Any) -> Nesting:
+    """An SD that the smaller model lacks lies on the boundary at 0."""
+    ours, theirs = (dict(_spreads(fit)) for fit in (smaller, larger))
+    freed = []
+    for key in ours | theirs:
+        (_, held), (name, kept) = ours.get(key, (None, 0.0)), theirs.get(key, (None, 0.0))
+        if kept is not None and held != kept:
+            _refuse("the larger model lacks, or holds fixed, some of the smaller one's group effects")
+        if kept is None and held == 0 and len(key[-1]) == 1:
+            freed.append(Nesting((str(name),)))
+    return _joined(freed)
+
+
+def _spreads(fit: Any) -> Iterator[tuple[tuple[Any, ...], tuple[str, float | None]]]:
+    """Each SD and correlation by what it is of, with its name and any value at which it was held."""
+    for block in fit.model._grouping.blocks:
+        for own, effects in zip(block.spreads, [*zip(block.varying), *combinations(block.varying, 2)]):
+            key = frozenset(block.columns), block.targets, frozenset(effects)
+            yield key, (own.name, fit.fixed.get(own.name))
 
 
 def _refuse(reason: str) -> NoReturn:

@@ -29,8 +29,8 @@ def prior_sensitivity(posterior: Posterior) -> NotedTable:
     from scipy.stats import rankdata
 
     structure, prior = posterior._structure, posterior.model._log_posterior.prior
-    draws, names = posterior._uncertainty.points, list(structure.names)
-    w = prior.locate(draws @ structure.to_whitened.T)
+    draws, names = posterior._uncertainty.points, list(structure.all_names)
+    w = prior.locate(draws[:, : len(structure.names)] @ structure.to_whitened.T)
     for prefix, life in prior.lives.items():
         draws, names = (
             np.column_stack([draws, prior.constraints.value(w)[:, prior.levels[prefix]]]),

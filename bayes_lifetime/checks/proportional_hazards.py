@@ -32,6 +32,7 @@ def ph_test(cox_fit: CoxFit) -> TestResult:
         for each cause if they compete.
     """
     check_has_ratios(cox_fit, "ph_test")
+    cox_fit = cox_fit._given_effects
     terms = {
         term: where for term, where in cox_fit.model._design.terms.items() if term != INTERCEPT and where
     }

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import expit
 
 from bayes_lifetime.arguments import Floats, check_seed
+from bayes_lifetime.checks.group_scores import WholeGroups
 from bayes_lifetime.errors import FitError, FitWarning, ModelError, listing, warn
 from bayes_lifetime.fits.kinds import check_posterior
 from bayes_lifetime.fits.posterior import Posterior
@@ -17,10 +18,10 @@ from bayes_lifetime.posterior.changepoint import smoothed
 from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.printing import Block, Printable
 from bayes_lifetime.progress import progress_bar
-from bayes_lifetime.sampling.arviz_versions import smooth_log_weights
+from bayes_lifetime.sampling.arviz_versions import MOST_EFFECTS_JUDGED, smooth_log_weights
+from bayes_lifetime.sampling.grouped import target_of
 from bayes_lifetime.sampling.run import HIGHEST_K
 from bayes_lifetime.sampling.sample import draw_posterior
-from bayes_lifetime.sampling.target import Target
 
 LEAST_DRAWS = 100
 _HIGHEST_VARIANCE = 0.4
@@ -69,7 +70,7 @@ class Score(Printable):
         return [f"elpd = {self.elpd:.2f} (SE {self.se:.2f}); effective number of parameters = {self.p:.2f}"]
 
     def _blocks(self) -> list[Block]:
-        heading = f"{self._name} of {self.table['count'].sum():,} units"
+        heading = f"{self._name} of {self.table['count'].sum():,} {self._units.plural}"
         return [Block(heading, lines=[*self._lines(), *self.warnings])]
 
 
@@ -89,7 +90,7 @@ class Loo(Score):
     def _warning(self) -> str:
         return (
             f"LOO is unreliable for {self._named()} (Pareto k up to {self.table['pareto_k'].max():.2f}), on "
-            "which the fit leans heavily. Check the data there, and pass refit=True for the exact score."
+            f"which the fit leans heavily. Check the data there{self._units.remedy}."
         )
 
     def _lines(self) -> list[str]:
@@ -100,7 +101,9 @@ class Loo(Score):
         return [*super()._lines(), *highest, *exact]
 
 
-def loo(posterior: Posterior, *, refit: bool = False, seed: int | None = None) -> Loo:
+def loo(
+    posterior: Posterior, *, refit: bool = False, seed: int | None = None, group: str | None = None
+) -> Loo:
     """Leave-one-unit-out cross-validation, by Pareto-smoothed importance sampling.
 
     Every row counts, under its own censoring and truncation. A count of 3 is three units, and the rows of one
@@ -110,9 +113,11 @@ def loo(posterior: Posterior, *, refit: bool = False, seed: int | None = None) -
         posterior: From `sample()`.
         refit: Sample again without each of those units, under the same priors, and use the exact result.
         seed: For the refits; by default, the posterior's.
+        group: A column whose whole levels are left out, to ask how well a new one is predicted. Effects that
+            belong to one level alone are integrated out.
     """
     check_posterior(posterior, "loo")
-    return _warned(loo_and_waic(posterior, refit, seed)[0])
+    return _warned(loo_and_waic(posterior, refit, seed, group)[0])
 
 
 def waic(posterior: Posterior) -> Score:
@@ -124,21 +129,24 @@ def waic(posterior: Posterior) -> Score:
     return _warned(_waic(units, *np.hstack(parts)))
 
 
-def loo_and_waic(posterior: Posterior, refit: bool, seed: int | None) -> tuple[Loo, Score]:
+def loo_and_waic(
+    posterior: Posterior, refit: bool, seed: int | None, group: str | None = None
+) -> tuple[Loo, Score]:
     """Both, from one pass over the log-likelihoods, and without a warning."""
     seed = check_seed(posterior.seed if seed is None else seed)
     posterior.model.data._refuse_weights("LOO")
-    units, n_draws = Units(posterior._structure), len(posterior._uncertainty.points)
+    units = Units(posterior._structure) if group is None else WholeGroups(posterior, group)
+    n_draws, blocks = len(posterior._uncertainty.points), _log_likelihoods(posterior, units)
     highest = min(HIGHEST_K, 1 - 1 / np.log10(max(n_draws, LEAST_DRAWS)))
-    efficiency = float(
-        np.clip(np.nan_to_num(posterior._run.convergence[:, 1].mean() / n_draws, nan=1), 0.1, 2)
-    )
-    parts = [
-        (*_fit_and_variance(block), *_left_out(block, efficiency, highest))
-        for block in _log_likelihoods(posterior, units)
-    ]
+    sizes = posterior._run.convergence[:MOST_EFFECTS_JUDGED, 1]
+    efficiency = float(np.clip(np.nan_to_num(sizes.mean() / n_draws, nan=1), 0.1, 2))
+    parts = [(*_fit_and_variance(block), *_left_out(block, efficiency, highest)) for block in blocks]
     fitted, variance, elpd, k = np.hstack(parts)
     high = k > highest
+    if refit and group is not None and high.any():
+        raise ModelError(
+            "refit=True is for single units. Fit the model without that group, and compare predictions."
+        )
     if refit:
         if high.sum() > _MOST_REFITS:
             raise ModelError(
@@ -211,7 +219,7 @@ def _refitted(posterior: Posterior, rows: np.ndarray, seed: int) -> float:
     if structure.data.n_units == 1:
         raise ModelError("There is only one unit, so nothing is left to refit on.")
     without = smoothed(LogPosterior(structure.without_one_of(rows), posterior.model._statements))
-    run = draw_posterior(Target.of(without), "importance", draws, chains, None, seed, False)
+    run = draw_posterior(target_of(without), "importance", draws, chains, None, seed, False)
     if run.method == "nuts" and not run.convergence[:, 0].max() < 1.05:
         raise FitError(
             f"The refit without {structure.data._table.describe_rows(rows)} did not converge. Give what the "

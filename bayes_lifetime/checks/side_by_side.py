@@ -100,7 +100,7 @@ def _same_model(first: Any, second: Any) -> bool:
 def _gaps(mle: Any, classical: pd.DataFrame, bayesian: pd.DataFrame, level: float) -> pd.DataFrame:
     """By parameter: the estimates' `gap` in SEs and `move` in posterior SDs, and the widths' `ratio`."""
     both = np.stack(
-        [table.loc[classical.index, ["estimate", "lower", "upper"]] for table in (classical, bayesian)]
+        [table.reindex(classical.index)[["estimate", "lower", "upper"]] for table in (classical, bayesian)]
     )
     with np.errstate(all="ignore"):
         both = np.where((mle._positive & (both > 0).all(axis=(0, 2)))[:, None], np.log(both), both)
@@ -126,15 +126,19 @@ def _reasons(mle: Any, bayesian: Any, apart: pd.DataFrame, level: float) -> dict
         return dict.fromkeys(
             apart.index, f"The MLE holds {listing(mle.fixed)} fixed, and the other does not."
         )
-    if bayesian.model.group is not None:
-        otherwise = f"The MLE ignores the differences between the levels of {bayesian.model.group!r}."
+    if ignored := [
+        name for name in bayesian.model._grouping.columns if name not in mle.model._grouping.columns
+    ]:
+        otherwise = f"The MLE ignores the differences between the levels of {listing(ignored)}."
+    elif mle.model._grouping:
+        otherwise = "The MLE treats the groups' SD as known, and with few groups puts it too low."
     elif isinstance(mle, CoxFit):
         otherwise = "Only the classical baseline is free in form, which matters with few failures or cuts."
     elif mle._held:
         otherwise = f"The MLE treats {listing(mle._held)} as known, while the posterior averages over it."
     else:
         otherwise = "The likelihood is skewed, as with few failures, so the MLE's Wald interval is rough."
-    is_plain = bayesian.model.group is None and not isinstance(mle, CoxFit)
+    is_plain = not bayesian.model._grouping and not isinstance(mle, CoxFit)
     if bayesian.method == "map":
         reason = (
             "The prior is the reason: nothing else differs."

@@ -23,12 +23,19 @@ def simulate(model: BaseModel, params: Mapping[str, float], *, seed: int | None 
 
     Args:
         model: A `Model`, or a `Cox` model, for which `params` includes the baseline's `log_hazard[k]`.
-        params: Every reported parameter, such as `fit.summary()["estimate"]`.
+        params: Every reported parameter, such as `fit.summary()["estimate"]`. Given the groups' SDs
+            but none of their effects, the groups are drawn afresh.
         seed: The same seed gives the same data.
     """
     if not isinstance(model, BaseModel):
         raise ModelError(f"simulate takes a Model or a Cox, such as fit.model; got {type(model).__name__}.")
-    values, rng = model._vector(params)[None], np.random.default_rng(check_seed(seed))
+    model.data._refuse_weights("simulate()")
+    structure, rng = model._structure, np.random.default_rng(check_seed(seed))
+    if structure.grouping and set(dict(params)) == set(structure.names):
+        checked = model._checked(params, limited=False)
+        effects = structure.grouping.draw(np.array([[checked[name] for name in structure.names]]), rng)
+        params = checked | dict(zip(structure.grouping.names, effects[0]))
+    values = model._vector(params)[None]
     if not model._structure.allows(values, in_order=False)[0]:
         raise ModelError(
             "These params give no distribution: shares must add up to 1, and a spline must rise."

@@ -84,7 +84,7 @@ class MethodFlags:
         try:
             return model.mle(fixed, **({"cluster": self.cluster} if self.cluster else {}))  # type: ignore[attr-defined]
         except LifetimeError as error:
-            is_a_slip = isinstance(error, ModelError) and bool(fixed) and model.group is None
+            is_a_slip = isinstance(error, ModelError) and bool(fixed)
             is_a_slip |= bool(self.cluster) and not isinstance(error, FitError)
             if is_a_slip or not optional:
                 raise

@@ -14,12 +14,12 @@ from bayes_lifetime.errors import DataError, listing
 from bayes_lifetime.fits.base import Question
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.predictions import DistributionFit
-from bayes_lifetime.likelihood.merging import distinct_rows
-from bayes_lifetime.likelihood.structure import MOST_GROUPS
+from bayes_lifetime.likelihood.merging import distinct_rows, label_rows
 from bayes_lifetime.predictors.design import complete_rows
 from bayes_lifetime.predictors.predictor import Rows
 
 NONE_RUNNING = "No unit is still running. Give the units in service, with their present ages, as fleet=."
+_MOST_NEW_GROUPS = 2000
 _REPRESENTATIVES = 1000
 _REPRESENTATIVES_PER_GROUP = 4
 
@@ -69,7 +69,9 @@ class Fleet:
         It is a systematic sample in order of group and risk, in which risky rows are likelier to be taken,
         weighted so that it expects as many failures as the whole fleet does at the `pilot` draws.
         """
-        groups = np.zeros(len(self)) if self.rows.groups is None else self.rows.groups
+        groups = (
+            np.zeros(len(self)) if self.rows.groups is None else label_rows(list(self.rows.groups.levels.T))
+        )
         wanted = _REPRESENTATIVES + _REPRESENTATIVES_PER_GROUP * len(np.unique(groups))
         if len(self) <= wanted:
             return self
@@ -138,13 +140,14 @@ def as_fleet(
         return units, baseline.values, question
     structure = fit._structure
     rows = structure.rows_at(question.at)
-    if structure.n_new_groups(rows) > MOST_GROUPS:
+    if structure.n_new_groups(rows) > _MOST_NEW_GROUPS:
         raise DataError(
-            f"The fleet has {structure.n_new_groups(rows):,} levels of {structure.group!r} that the fit "
-            f"never saw, and the limit is {MOST_GROUPS:,}. Check that column."
+            f"The fleet has {structure.n_new_groups(rows):,} levels of "
+            f"{listing(structure.grouping.columns)} that the fit never saw, and the limit is "
+            f"{_MOST_NEW_GROUPS:,}. Check that column."
         )
-    if structure.group is not None and running._table.find(structure.group) is None:
-        question.notes.append(f"The fleet names no {structure.group}, so all its units share one new one.")
+    for name in (name for name in structure.grouping.columns if running._table.find(name) is None):
+        question.notes.append(f"The fleet names no {name}, so all its units share one new one.")
     fit._mind_the_data(running.lower + horizon, question)
 
     def accumulated(values: Floats, rows: Rows, start: Floats, end: Floats) -> Floats:

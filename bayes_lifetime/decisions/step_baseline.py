@@ -35,7 +35,7 @@ class StepBaseline:
         self._fit, self._risk = fit, fit._problem.risk
         self._baselines = [_Baseline(part) for part in fit._parts]
         n = int(np.clip(_MOST_CELLS // sum(map(len, self._baselines)), _LEAST_DRAWS, _MOST_DRAWS))
-        ends = np.cumsum([part._root.shape[1] for part in fit._parts])
+        ends = np.cumsum([part._point_root.shape[1] for part in fit._parts])
         normals, rng = Draws(np.empty((n, 0))).with_normals(ends[-1]).points, np.random.default_rng(0)
         if fit._clusters is None:
             drawn = [each.draw(z, rng) for each, z in zip(self._baselines, np.hsplit(normals, ends[:-1]))]

@@ -31,7 +31,7 @@ class Cured(Fraction):
     def _default_prior(self, scale: TimeScale) -> DefaultPrior:
         """About what would be left if the hazard went on to three times its total at the reference age."""
         median = np.clip(np.exp(-3 * np.exp(scale.log_total)), 0.15, 1 - 1e-12)
-        return DefaultPrior(float(median), self.sd, 1.0, LOGIT, is_fraction=True)
+        return DefaultPrior(float(median), self.sd, 1.0, LOGIT, is_bounded=True)
 
 
 class ShareOfMany(Fraction):

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bayes_lifetime.distributions.scale import TimeScale
-from bayes_lifetime.maths.links import IDENTITY, LOG, LOGIT, Link
+from bayes_lifetime.maths.links import ASIN, ATANH, IDENTITY, LOG, LOGIT, Link
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class DefaultPrior:
 
     Attributes:
         between: In place of that, the ages between which it is uniform on the log scale.
-        is_fraction: Whether its upper end is 1 by nature, and not one that the data set.
+        is_bounded: Whether it lies between the link's ends by nature, as a fraction or a correlation does.
     """
 
     median: float
@@ -23,7 +23,7 @@ class DefaultPrior:
     unit: float = 1.0
     link: Link = IDENTITY
     between: tuple[float, float] | None = None
-    is_fraction: bool = False
+    is_bounded: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,10 @@ class Parameter:
         unit = self._unit(scale)
         return DefaultPrior(self.median * unit, self.sd, unit, self._link)
 
+    def _coordinate(self, scale: TimeScale) -> DefaultPrior | None:
+        """In which to search for a maximum, if not that of its prior. A concave likelihood is the safest."""
+        return None if self.positive else DefaultPrior(0.0, self.sd, self._unit(scale))
+
     def _why_irregular(self, smaller: Any, scale: TimeScale) -> str | None:
         """Why no chi-squared test applies to freeing it, given the distribution under the smaller model."""
         return None
@@ -105,7 +109,40 @@ class Fraction(Parameter):
         return 1.0
 
     def _default_prior(self, scale: TimeScale) -> DefaultPrior:
-        return DefaultPrior(self.median, self.sd, 1.0, LOGIT, is_fraction=True)
+        return DefaultPrior(self.median, self.sd, 1.0, LOGIT, is_bounded=True)
+
+
+@dataclass(frozen=True)
+class Spread(Parameter):
+    """The SD of an effect between groups. For a slope, `per` is twice the covariate's SD."""
+
+    median: float = 0.4
+    sd: float = 1.2
+    per: float = 1.0
+    _may_be_zero = True
+
+    def _unit(self, scale: TimeScale) -> float:
+        return scale.width**self.time_power / self.per
+
+    def _coordinate(self, scale: TimeScale) -> DefaultPrior:
+        """The likelihood is even in it, so a maximum at 0 is like any other."""
+        return DefaultPrior(0.0, self.sd, self._unit(scale))
+
+
+@dataclass(frozen=True)
+class Correlation(Parameter):
+    positive: bool = False
+    sd: float = 0.6  # close to the LKJ prior with η = 2
+
+    @property
+    def _link(self) -> Link:
+        return ATANH
+
+    def _default_prior(self, scale: TimeScale) -> DefaultPrior:
+        return DefaultPrior(0.0, self.sd, 1.0, ATANH, is_bounded=True)
+
+    def _coordinate(self, scale: TimeScale) -> DefaultPrior:
+        return DefaultPrior(0.0, self.sd, 1.0, ASIN)
 
 
 class Width(Parameter):

@@ -29,7 +29,8 @@ class AveragedModel(Printable):
 
     def __init__(self, models: Sequence[Any]) -> None:
         self._models, self._structure = models, AveragedStructure([model._structure for model in models])
-        self.data, self.group = self._structure.data, self._structure.group
+        self.data, self._grouping = self._structure.data, self._structure.grouping
+        self.group = next((name for name in self._grouping.columns), None)
         self._causes = self._structure.causes
         self.formula = " or ".join(dict.fromkeys(model.formula for model in models))
 

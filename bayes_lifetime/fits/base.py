@@ -128,6 +128,10 @@ class Fit(Printable, ABC):
     def effects(self, kind: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
         """Each coefficient as a "time_ratio" or a "hazard_ratio"; by default the one that η acts on."""
 
+    def group_effects(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Each group's own effects on η: `group, level, term`, then `estimate, se, lower, upper`."""
+        raise ModelError("This model has no group effects. Add some to the formula, such as (1 | lot).")
+
     def survival(
         self,
         times: ArrayLike,

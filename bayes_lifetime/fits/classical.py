@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from bayes_lifetime.arguments import Floats, as_numbers, check_choice, normal_multiplier
 from bayes_lifetime.errors import FitWarning, ModelError, warn
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Fit
-from bayes_lifetime.maths.links import LOG, LOGIT
+from bayes_lifetime.maths.links import LOG, Link
 from bayes_lifetime.nonparametric.clusters import Clusters
 from bayes_lifetime.optimize.profile import profile_drop, profile_limit
 from bayes_lifetime.printing import Block
@@ -100,10 +100,10 @@ class ClassicalFit(Fit):
             ratio = np.exp(reach / estimate)
             lower = np.where(positive, estimate / ratio, estimate - reach)
             upper = np.minimum(np.where(positive, estimate * ratio, estimate + reach), self._ceilings)
-            if (fractions := self._fractions).any():
-                odds, ratio = estimate / (1 - estimate), np.exp(reach / estimate / (1 - estimate))
-                lower, upper = np.where(
-                    fractions, 1 / (1 + np.array([ratio, 1 / ratio]) / odds), [lower, upper]
+            for i, link in self._bounded.items():
+                centre = link.of(estimate[i])
+                lower[i], upper[i] = link.inverse(
+                    centre + np.array([-1, 1]) * reach[i] / np.exp(link.log_slope(centre))
                 )
             z = np.where(positive, np.nan, estimate / se)
         by_profile = self._interval(interval) == "profile"
@@ -162,8 +162,9 @@ class ClassicalFit(Fit):
         return np.full(len(self._names), np.inf)
 
     @property
-    def _fractions(self) -> np.ndarray:
-        return np.zeros(len(self._names), dtype=bool)
+    def _bounded(self) -> dict[int, Link]:
+        """The link of each fraction and correlation, by its position."""
+        return {}
 
     @abstractmethod
     def _profile_drop(self, name: str, value: float) -> float:
@@ -173,7 +174,11 @@ class ClassicalFit(Fit):
         lower, upper = self._profile_limits(name, level)
         for side, limit in (("below", lower), ("above", upper)):
             i = self._names.index(name)
-            if np.isinf(limit) or (limit == 0 and self._positive[i]) or (limit == 1 and self._fractions[i]):
+            if (
+                np.isinf(limit)
+                or (limit == 0 and self._positive[i])
+                or (abs(limit) == 1 and i in self._bounded)
+            ):
                 warn(
                     f"The {level:.0%} profile interval of {name!r} is open {side}: the likelihood never "
                     "falls far enough on that side, so the data give no limit there.",
@@ -184,8 +189,8 @@ class ClassicalFit(Fit):
     def _profile_limits(self, name: str, level: float) -> tuple[float, float]:
         i = self._names.index(name)
         estimate, step, drop = self._estimate[i], self._se[i], profile_drop(level)
-        if self._positive[i]:
-            link = LOGIT if self._fractions[i] else LOG
+        if self._positive[i] or i in self._bounded:
+            link = self._bounded.get(i, LOG)
             centre = link.of(estimate)
             ends = (
                 profile_limit(lambda v: self._profile_drop(name, link.inverse(v)), centre, s, drop, 25.0)

@@ -184,6 +184,11 @@ class CoxFit(ClassicalFit):
         return (self,)
 
     @property
+    def _given_effects(self) -> "CoxFit":
+        """The plain fit in which any group effects are known offsets."""
+        return self
+
+    @property
     def _acting_parts(self) -> tuple["CoxFit", ...]:
         return self._parts if self._acting is None else tuple(self._parts[k] for k in self._acting)
 

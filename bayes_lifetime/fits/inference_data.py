@@ -26,12 +26,13 @@ def inference_data(posterior: Any) -> Any:
     def by_draw(arrays: dict[str, Any]) -> xr.Dataset:
         return xr.Dataset({name: (_DRAW, np.array(array)) for name, array in arrays.items()}, coords)
 
-    names = [free_label(variable_name(name), _DRAW, structure.names) for name in structure.names]
+    names = [free_label(variable_name(name), _DRAW, structure.all_names) for name in structure.all_names]
     groups = {"prior" if is_prior else "posterior": by_draw(dict(zip(names, np.moveaxis(run.draws, 2, 0))))}
     if run.statistics:
         groups["sample_stats"] = by_draw(run.statistics)
     values = posterior._uncertainty.points
-    if structure.data.count.sum() * len(values) > MOST_CELLS:
+    # With weights, ArviZ would score the units as if they had none.
+    if structure.data._is_weighted or structure.data.count.sum() * len(values) > MOST_CELLS:
         return container(groups)
 
     units, replicator = Units(structure), Replicator(structure, crowds=False)

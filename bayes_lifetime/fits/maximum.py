@@ -13,8 +13,12 @@ from bayes_lifetime.distributions.blends import Cured
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.fits.base import Estimates, Question
 from bayes_lifetime.fits.classical import ClassicalFit
+from bayes_lifetime.fits.group_effects import estimated_effects
 from bayes_lifetime.fits.predictions import DistributionFit, prior_block
 from bayes_lifetime.fits.uncertainty import Draws, Wald
+from bayes_lifetime.likelihood.structure import Structure
+from bayes_lifetime.maths.even_normals import even_normals
+from bayes_lifetime.maths.links import Link
 from bayes_lifetime.maths.roots import invert_increasing
 from bayes_lifetime.maths.slicing import blocks
 from bayes_lifetime.optimize.maximum import Optimum
@@ -41,15 +45,15 @@ class MaximumFit(DistributionFit, ClassicalFit):
         priors: pd.DataFrame | None = None,
     ) -> None:
         """`held` names what was estimated but has no Wald error; `priors` is the table of those used."""
-        structure = model._structure
+        structure, n = model._structure, len(estimate)  # a posterior mode may include the group effects
         super().__init__(
             model,
             method,
             warnings,
-            names=structure.names,
+            names=structure.all_names if n > len(structure.names) else structure.names,
             estimate=estimate,
             root=root,
-            positive=structure.positive,
+            positive=np.append(structure.positive, np.zeros(n - len(structure.names), dtype=bool)),
             log_likelihood=log_likelihood,
             fixed=fixed,
             sample_size=model.data.n_units,
@@ -58,7 +62,24 @@ class MaximumFit(DistributionFit, ClassicalFit):
         self._special: dict[tuple[str, float], tuple[float, float] | None] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_profiles"}
+        return {name: value for name, value in vars(self).items() if name not in ("_profiles", "_structure")}
+
+    @cached_property
+    def _structure(self) -> Structure:
+        structure = self.model._structure
+        if not structure.grouping or len(self._names) > len(structure.names):
+            return structure
+        return structure.estimating(estimated_effects(self._maximised, self._estimate, self._root))
+
+    @property
+    def _maximised(self) -> LogPosterior:
+        return LogPosterior(
+            self.model._structure, self.model._statements if self.method == "map" else None, self._fixed
+        )
+
+    def _group_effects(self, level: float) -> Estimates:
+        estimated = self._structure.estimated
+        return super()._group_effects(level) if estimated is None else estimated.summarised(level)
 
     @property
     def _point(self) -> Floats:
@@ -66,11 +87,12 @@ class MaximumFit(DistributionFit, ClassicalFit):
 
     @property
     def _ceilings(self) -> Floats:
-        return self._structure.upper_limits
+        limits = self.model._structure.upper_limits
+        return np.append(limits, np.full(len(self._names) - len(limits), np.inf))
 
     @property
-    def _fractions(self) -> np.ndarray:
-        return self._structure.fractions
+    def _bounded(self) -> dict[int, Link]:
+        return self.model._structure.bounded
 
     @property
     def _uncertainty(self) -> Wald:
@@ -78,14 +100,11 @@ class MaximumFit(DistributionFit, ClassicalFit):
 
     @cached_property
     def _profiles(self) -> Profiles:
-        structure = self._structure
-        maximised = LogPosterior(
-            structure, self.model._statements if self.method == "map" else None, self._fixed
-        )
+        structure, maximised, n = self.model._structure, self._maximised, len(self.model._structure.names)
         held = {name: float(self._estimate[structure.position(name)]) for name in self._held}
         best = Optimum(
-            structure.to_whitened @ self._estimate,
-            structure.to_whitened @ self._model_root,
+            structure.to_whitened @ self._estimate[:n],
+            structure.to_whitened @ self._model_root[:n],
             self.log_likelihood / self.model.data._mean_weight,
             held,
         )
@@ -95,6 +114,8 @@ class MaximumFit(DistributionFit, ClassicalFit):
 
     @cached_property
     def _sampled(self) -> Draws:
+        if len(self._names) > len(self.model._structure.names):
+            return Draws(self._uncertainty.moved(even_normals(4000, self._root.shape[1])))
         best = replace(self._profiles.best, root=self._structure.to_whitened @ self._root)
         maximised = self._profiles.posterior
         if self._clusters is not None:  # given priors, the draws do not follow the likelihood's own spread
@@ -172,8 +193,10 @@ class MaximumFit(DistributionFit, ClassicalFit):
             surely = self._curve("cdf", np.array([np.inf]), question).lower
             result.upper[fractions >= surely] = np.inf
         if interval == "profile":
-            if question.setting.size > 1:
-                raise ModelError("A path or an average has no profile interval. Leave out interval=.")
+            if question.setting.size > 1 or self._structure.grouping:
+                raise ModelError(
+                    "A path, an average or a group's life has no profile interval. Leave out interval=."
+                )
             for row, column in np.ndindex(result.estimate.shape):
                 wald = result.estimate[row, column], result.lower[row, column]
                 limits = self._profile_quantile(fractions[column], question, row, *wald)
@@ -223,8 +246,8 @@ class MaximumFit(DistributionFit, ClassicalFit):
 
     def _result_blocks(self) -> list[Block]:
         lines = ["Intervals are Wald's, on the log scale for positive parameters."]
-        if self._fractions.any():
-            lines = [f"{lines[0][:-1]} and the logit for fractions."]
+        if self._bounded:
+            lines = [f"{lines[0][:-1]} and the logit for fractions and correlations."]
         if self.method == "map":
             lines = [
                 "Errors and intervals are Laplace's; the scores are the likelihood's at the posterior mode."

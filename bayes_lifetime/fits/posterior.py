@@ -35,7 +35,7 @@ class Posterior(DistributionFit):
     @property
     def draws(self) -> pd.DataFrame:
         """One column for each parameter, one chain after another."""
-        return pd.DataFrame(self._uncertainty.points, columns=list(self._structure.names), copy=True)
+        return pd.DataFrame(self._uncertainty.points, columns=list(self._structure.all_names), copy=True)
 
     @property
     def diagnostics(self) -> dict[str, float]:
@@ -58,7 +58,7 @@ class Posterior(DistributionFit):
             )
         return pd.DataFrame(
             np.column_stack([*result, self._run.convergence]),
-            index=pd.Index(self._structure.names, name="parameter"),
+            index=pd.Index(self._structure.all_names, name="parameter"),
             columns=[*ESTIMATE_COLUMNS, "r_hat", "ess_bulk", "ess_tail"],
         )
 
@@ -78,7 +78,9 @@ class Posterior(DistributionFit):
         line = f"{chains * draws:,} draws; seed {run.seed}."
         if run.has_chains:
             verdict = (
-                "see the warnings" if run.complaints(self._structure.names) else "R-hat and ESS are in order"
+                "see the warnings"
+                if run.complaints(self._structure.all_names)
+                else "R-hat and ESS are in order"
             )
             seed = f"; seed {run.seed}" * (self.method == "nuts" or run.seed != 0)
             divergences = f"{run.divergences:,} divergences; " * ("diverging" in run.statistics)

@@ -13,11 +13,11 @@ from bayes_lifetime.distributions.along import Along
 from bayes_lifetime.distributions.distribution import Distribution
 from bayes_lifetime.distributions.family import Family
 from bayes_lifetime.distributions.population import Population
-from bayes_lifetime.errors import listing
 from bayes_lifetime.fits.base import Estimates, Fit, Question
 from bayes_lifetime.fits.effects import ratios
+from bayes_lifetime.fits.group_effects import effects_table, say_which_groups
 from bayes_lifetime.fits.uncertainty import Draws, Transform, Wald, same
-from bayes_lifetime.likelihood.structure import NEW_GROUP, Structure
+from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.maths.links import IDENTITY, LOG, LOGIT
 from bayes_lifetime.maths.roots import invert_increasing
 from bayes_lifetime.maths.slicing import blocks, thinned
@@ -106,17 +106,17 @@ class DistributionFit(Fit):
     def _question(
         self, at: Any, given: Any, level: float, path: Any = None, average: bool = False
     ) -> Question:
-        question, group = super()._question(at, given, level, path, average), self._structure.group
-        if group is not None:
-            if group not in question.at:
-                question.at[group] = NEW_GROUP
-            codes = np.asarray(self._structure.rows_at(question.at).groups)
-            new = question.at[group][codes >= len(self._structure.group_levels)]
-            if len(new):
-                question.notes.append(
-                    f"{listing(new.unique())}: a {group} that the data never saw, drawn from their spread."
-                )
+        question = super()._question(at, given, level, path, average)
+        say_which_groups(self._structure.grouping, question)
         return question
+
+    def group_effects(self, *, level: float = 0.95) -> pd.DataFrame:
+        if not (grouping := self._structure.grouping):
+            return super().group_effects(level=level)
+        return effects_table(grouping, self._group_effects(check_level(level)))
+
+    def _group_effects(self, level: float) -> Estimates:
+        return self._uncertainty.summarise(self._uncertainty.points[:, len(self._structure.names) :], level)
 
     def _over(
         self,
@@ -284,11 +284,11 @@ class DistributionFit(Fit):
 
     def _brief(self, block: Block) -> Block:
         """The table of parameters, without the rows of many groups."""
-        groups = self._structure.group_positions
-        if len(groups) <= _MOST_GROUPS_SHOWN or block.table is None:
+        n, size = len(self._structure.names), self._structure.grouping.size
+        if block.table is None or not size or n < len(block.table) <= n + _MOST_GROUPS_SHOWN:
             return block
-        note = f"summary() also lists the effect of each of the {len(groups):,} groups."
-        return Block(block.heading, block.table.iloc[: groups[0]], [*block.lines, note])
+        note = f"group_effects() lists the groups' own effects, of which there are {size:,}."
+        return Block(block.heading, block.table.iloc[:n], [*block.lines, note])
 
     def baseline(self, kind: str = "breslow") -> pd.DataFrame:
         """Of a Cox model, at covariates zero, where each piece ends. It has no steps, so both kinds agree."""

@@ -30,7 +30,13 @@ class Wald:
 
     @property
     def points(self) -> Floats:
-        moves = _STEP * np.vstack([np.zeros(len(self.estimate)), self.root.T, -self.root.T])
+        return self._plus(_STEP * np.vstack([np.zeros(len(self.estimate)), self.root.T, -self.root.T]))
+
+    def moved(self, normals: Floats) -> Floats:
+        """By each row of standard normal numbers."""
+        return self._plus(normals @ self.root.T)
+
+    def _plus(self, moves: Floats) -> Floats:
         logged = self.positive & (self.estimate > 0)
         points = self.estimate + moves
         points[:, logged] = self.estimate[logged] * np.exp(moves[:, logged] / self.estimate[logged])

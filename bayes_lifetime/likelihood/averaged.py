@@ -28,7 +28,7 @@ class AveragedRows:
         return len(self.members[0])
 
     @property
-    def groups(self) -> np.ndarray | None:
+    def groups(self) -> Any:
         return next((rows.groups for rows in self.members if rows.groups is not None), None)
 
     def take(self, chosen: Any) -> "AveragedRows":
@@ -44,19 +44,18 @@ class AveragedStructure:
     family = Family
 
     def __init__(self, members: Sequence[Structure]) -> None:
-        self.members, self.width = members, 1 + max(len(each.names) for each in members)
+        self.members, self.width = members, 1 + max(len(each.all_names) for each in members)
         self.covariates = _all_covariates([each.covariates for each in members])
         self.parts = tuple(part for each in members for part in each.parts)
         self.data = self.covariates.data
         self.positive_times = all(each.positive_times for each in members)
         self.last_time = min(each.last_time for each in members)
-        pooled = [each for each in members if each.group is not None]
-        if len(groups := dict.fromkeys(each.group for each in pooled)) > 1:
+        pooled = [each.grouping for each in members if each.grouping]
+        if len(groups := dict.fromkeys(", ".join(each.columns) for each in pooled)) > 1:
             raise ModelError(
                 f"These fits pool over different columns, {listing(groups)}. Give them one group=."
             )
-        self._pooling = (pooled or members)[0]
-        self.group, self.group_levels = self._pooling.group, self._pooling.group_levels
+        self.grouping = pooled[0] if pooled else members[0].grouping
         keys = [[value_key(cause) for cause in each.causes] for each in members]
         is_shared = all(set(own) == set(keys[0]) for own in keys)
         self.causes = members[0].causes if is_shared else ()
@@ -75,13 +74,13 @@ class AveragedStructure:
         return AveragedRows(tuple(each.rows_at(frame) for each in self.members))
 
     def n_new_groups(self, rows: Any) -> int:
-        return self._pooling.n_new_groups(rows)
+        return max(each.n_new_groups(own) for each, own in zip(self.members, rows.members))
 
     def distribution(self, values: Floats, rows: AveragedRows) -> ByDraw:
         shares = []
         for k, (member, own) in enumerate(zip(self.members, rows.members)):
             if len(draws := np.flatnonzero(values[:, 0] == k)):
-                columns = np.r_[1 : 1 + len(member.names), self.width : values.shape[1]]
+                columns = np.r_[1 : 1 + len(member.all_names), self.width : values.shape[1]]
                 shares.append(
                     Share(draws, member.distribution(values[draws][:, columns], own), self._places[k])
                 )

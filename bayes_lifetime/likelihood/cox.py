@@ -22,13 +22,14 @@ from bayes_lifetime.distributions.piecewise import (
 )
 from bayes_lifetime.errors import DataError, ModelError, free_label, listing
 from bayes_lifetime.likelihood.pieces import Piece
-from bayes_lifetime.likelihood.structure import GROUP_SD, Average, Pooled, Structure
+from bayes_lifetime.likelihood.structure import Average, Pooled, Structure
 from bayes_lifetime.likelihood.total import Likelihood, make_terms
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.terms import Derivatives, Linear, Lookup, Term
 from bayes_lifetime.predictors.basis import Basis, whiten
 from bayes_lifetime.predictors.covariates import Covariates
 from bayes_lifetime.predictors.design import Design
+from bayes_lifetime.predictors.grouping import GROUP_SD, Grouping, Memberships
 from bayes_lifetime.predictors.predictor import ETA, Predictor, Rows
 
 SMOOTHING_SD = "smoothing_sd"
@@ -77,10 +78,10 @@ class PiecewiseRegression(Structure):
         covariates: Covariates,
         strata: Sequence[str],
         cuts: Floats | None,
-        group: str | None,
+        grouping: Grouping,
         cause: np.ndarray | None = None,
     ) -> None:
-        super().__init__(data, design, group, cause)
+        super().__init__(data, design, grouping, cause)
         self.covariates, self.strata = covariates, list(strata)
         self.strata_levels = (
             pd.MultiIndex.from_frame(data._table.frame[self.strata]).unique().sort_values()
@@ -88,7 +89,7 @@ class PiecewiseRegression(Structure):
             else None
         )
         codes = self._strata_at(data._table.frame)
-        self._merge(self._rows(design.matrix[:, 1:], self._read_groups(), codes, design.offset))
+        self._merge(self._rows(design.matrix[:, 1:], grouping.memberships(), codes, design.offset))
         bounds = self.merged_bounds
         # An upper bound by which the unit was certain to have failed says only that it was still running.
         self._failed = self.pilot.failures > 1e-6 * bounds.count
@@ -175,7 +176,7 @@ class PiecewiseRegression(Structure):
         ]
         for part, positions in zip(self.parts, self.hazard_positions):
             self._add_walks(part, positions, names)
-        self._add_groups(names)
+        self._add_spreads(names)
         self.names = tuple(names)
 
     def _add_walks(self, part: Part, positions: np.ndarray, names: list[str]) -> None:
@@ -185,9 +186,7 @@ class PiecewiseRegression(Structure):
             self.scalars[first] = Parameter(name, positive=False)
             self.intercepts[first] = self._average(part, stratum)
         if n_steps := positions.shape[1] - 1:
-            self.pooled.append(
-                Pooled(name, positions[:, 1:].ravel(), len(names), 1 / np.sqrt(n_steps), is_walk=True)
-            )
+            self.pooled.append(Pooled(name, positions[:, 1:].ravel(), len(names), 1 / np.sqrt(n_steps)))
             self.scalars[len(names)] = Parameter(part.prefix + SMOOTHING_SD, sd=1.0)
             names.append(part.prefix + SMOOTHING_SD)
 
@@ -212,7 +211,7 @@ class PiecewiseRegression(Structure):
         return codes
 
     def _rows(
-        self, design: Floats, groups: np.ndarray | None, strata: np.ndarray, offset: Floats | None = None
+        self, design: Floats, groups: Memberships | None, strata: np.ndarray, offset: Floats | None = None
     ) -> Rows:
         designs = {part.eta: design for part in self.parts}
         offsets = {} if offset is None else dict.fromkeys(designs, offset)
@@ -235,7 +234,11 @@ class PiecewiseRegression(Structure):
     @cached_property
     def likelihood(self) -> Likelihood:
         widths = np.append(np.diff(self.piece_starts), 0.0)
-        return Likelihood(self._terms(), Baseline(self.hazard_positions.reshape(-1, len(widths)), widths))
+        return Likelihood(
+            self._terms(),
+            Baseline(self.hazard_positions.reshape(-1, len(widths)), widths),
+            self.grouping.size,
+        )
 
     def _terms(self) -> tuple[Term, ...]:
         def forms_of(piece: Piece) -> dict[str, Linear]:
@@ -261,7 +264,9 @@ class PiecewiseRegression(Structure):
         start[self.hazard_positions] = self.scale.log_hazard
         if self.design.offset is not None:
             start[self.hazard_positions] -= self.design.offset.mean()
-        start[self.pooling_sds] = 0.5
+        start[self.pooling_sds] = [
+            self.scalars[i]._default_prior(self.scale).median for i in self.pooling_sds
+        ]
         return [start]
 
     def caution_at(self, ages: Floats) -> str | None:

@@ -22,6 +22,7 @@ from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.terms import Linear, Lookup, Term
 from bayes_lifetime.predictors.covariates import Covariates
 from bayes_lifetime.predictors.design import Design
+from bayes_lifetime.predictors.grouping import Grouping
 from bayes_lifetime.predictors.predictor import Rows
 
 
@@ -59,7 +60,7 @@ class OneCause:
 
 
 class CompetingPiecewiseRegression(PiecewiseRegression):
-    """The causes share the cuts, and any frailty."""
+    """The causes share the cuts, and any frailty that `group=` gives."""
 
     def __init__(
         self,
@@ -69,18 +70,19 @@ class CompetingPiecewiseRegression(PiecewiseRegression):
         covariates: Covariates,
         strata: Sequence[str],
         cuts: Floats | None,
-        group: str | None,
+        grouping: Grouping,
     ) -> None:
         self.causes = tuple(causes)
         self.family = composed(CompetingPiecewise, tuple((f"{cause}.", Piecewise) for cause in causes))
-        super().__init__(data, design, covariates, strata, cuts, group, cause_codes(data, causes))
+        super().__init__(data, design, covariates, strata, cuts, grouping, cause_codes(data, causes))
 
     def distribution(self, values: Floats, rows: Rows) -> Family:
         return self.family(self._laws(values, rows))
 
     def _terms(self) -> tuple[Term, ...]:
         return tuple(
-            Term(piece.name, *self._formula(piece), n) for piece, n in signed_pieces(self.merged_bounds)
+            Term(piece.name, *self._formula(piece), n, piece.rows)
+            for piece, n in signed_pieces(self.merged_bounds)
         )
 
     def _formula(self, piece: Piece) -> tuple[Any, dict[str, Linear], dict[str, Floats]]:

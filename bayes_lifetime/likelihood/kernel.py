@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -117,3 +118,39 @@ class LocationScaleKernel:
             return value, gradient[:p]
         gradient[p] = -(weights.dot(sums) + self.n_failures) * power / x[p]
         return value, gradient
+
+
+@dataclass(frozen=True, eq=False)
+class GroupedKernel:
+    """`loadings` is the sparse design of the effects, for the `plain` kernel's rows."""
+
+    plain: LocationScaleKernel
+    loadings: Any
+
+    @cached_property
+    def _stacks(self) -> list[tuple[Any, ...]]:
+        starts = range(0, len(self.plain.response), _GRADIENT_ROWS)
+        own = (self.loadings[start : start + _GRADIENT_ROWS] for start in starts)
+        return [(*stack, part, part.T.tocsr()) for stack, part in zip(self.plain._stacks, own)]
+
+    def value_and_gradient(self, x: Floats, effects: Floats) -> tuple[float, Floats, Any]:
+        """In the parameters, of which the last few are not read, and in the effects."""
+        plain, p = self.plain, len(self.plain.columns)
+        has_sigma, power = bool(plain.family.parameters), plain.family._sigma_power
+        inverse_sigma = x[p] ** -power if has_sigma else 1.0
+        weights, scaled = np.append(plain._centre - x[:p], 1.0) * inverse_sigma, effects * inverse_sigma
+        value, sums, by_effect = (
+            plain.constant + plain.n_failures * np.log(inverse_sigma),
+            np.zeros(p + 1),
+            0.0,
+        )
+        for stack, failures, exits, loadings, transposed in self._stacks:
+            part, slope, _ = plain.family.standard.kernel(
+                weights.dot(stack) - loadings @ scaled, failures, exits
+            )
+            value, sums, by_effect = value + part, sums + stack.dot(slope), by_effect + transposed @ slope
+        gradient = np.zeros(len(x))
+        gradient[:p] = sums[:p] * -inverse_sigma
+        if has_sigma:
+            gradient[p] = -(weights.dot(sums) - scaled.dot(by_effect) + plain.n_failures) * power / x[p]
+        return value, gradient, by_effect * -inverse_sigma

@@ -1,7 +1,7 @@
 """The structure of a parametric model: a family, and a predictor for each of its parameters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,17 +14,17 @@ from bayes_lifetime.distributions.family import Family, Part
 from bayes_lifetime.distributions.location_scale import LocationScale
 from bayes_lifetime.distributions.recipes import Competing
 from bayes_lifetime.errors import ModelError, free_label, listing
-from bayes_lifetime.likelihood.kernel import LocationScaleKernel
+from bayes_lifetime.likelihood.kernel import GroupedKernel, LocationScaleKernel
 from bayes_lifetime.likelihood.merging import label_rows
 from bayes_lifetime.likelihood.starts import starts_for
-from bayes_lifetime.likelihood.structure import GROUP_SD, Structure
+from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.likelihood.total import Likelihood, make_terms
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.links import Link
 from bayes_lifetime.maths.terms import Term
 from bayes_lifetime.predictors.basis import whiten
-from bayes_lifetime.predictors.covariates import Covariates
 from bayes_lifetime.predictors.design import Design
+from bayes_lifetime.predictors.grouping import Grouping, Memberships
 from bayes_lifetime.predictors.predictor import ETA, Predictor, Rows
 
 
@@ -64,26 +64,23 @@ class Regression(Structure):
         data: Lifetimes,
         family: type[Family],
         designs: dict[str, Design],
-        group: str | None,
+        grouping: Grouping,
         competing: Competing | None = None,
     ) -> None:
         """`designs` has that of each η, then that of each other parameter with a formula."""
         self.family, self.designs = family, designs
         self.causes = () if competing is None else tuple(competing.causes)
         super().__init__(
-            data, next(iter(designs.values())), group, competing._codes(data) if competing else None
+            data, next(iter(designs.values())), grouping, competing._codes(data) if competing else None
         )
-        variables = dict.fromkeys(name for design in designs.values() for name in design.variables)
-        optional = () if group is None or group in variables else (group,)
-        categorical = {name for design in designs.values() for name in design.categorical} | set(optional)
-        self.covariates = Covariates(data, (*variables, *optional), categorical, optional)
+        self.covariates = grouping.covariates(list(designs.values()))
         matrices = {name: design.matrix for name, design in designs.items()}
-        self._merge(self._rows(matrices, data._table.frame, self._read_groups()))
+        self._merge(self._rows(matrices, data._table.frame, grouping.memberships()))
         self._lay_out()
         self.linked = Linked(family, {name: each.link for name, each in self.predictors.items()})
 
     def _lay_out(self) -> None:
-        ours = {*(own.name for own in self.family.parameters), *[GROUP_SD] * (self.group is not None)}
+        ours = {*(own.name for own in self.family.parameters), *(own.name for own in self.grouping.spreads)}
         names: list[str] = []
         self.predictors = {}
         for parameter in self.family._all_parameters():
@@ -99,13 +96,13 @@ class Regression(Structure):
                 basis = whiten(self.merged_rows.designs[parameter.name], self.merged_bounds.count, own)
             self.predictors[parameter.name] = Predictor(parameter, len(names) + np.arange(len(own)), basis)
             names += own
-        self._add_groups(names)
+        self._add_spreads(names)
         self.names = tuple(names)
         if len(set(names)) < len(names):
             twice = pd.Index(names)[pd.Index(names).duplicated()]
             raise ModelError(f"Two parameters would be named {listing(twice)}. Rename a label or a column.")
 
-    def _rows(self, matrices: dict[str, Floats], frame: pd.DataFrame, groups: np.ndarray | None) -> Rows:
+    def _rows(self, matrices: dict[str, Floats], frame: pd.DataFrame, groups: Memberships | None) -> Rows:
         given = {name: design.offset_at(frame) for name, design in self.designs.items()}
         offsets = {name: offset for name, offset in given.items() if offset is not None}
         if others := offsets.keys() - {part.eta for part in self.parts}:
@@ -142,7 +139,11 @@ class Regression(Structure):
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        return Likelihood(tuple(make_terms(self.merged_bounds, self.linked, lambda p: self.forms(p.rows))))
+        return Likelihood(
+            tuple(make_terms(self.merged_bounds, self.linked, lambda p: self.forms(p.rows))),
+            None,
+            self.grouping.size,
+        )
 
     @cached_property
     def wall_rows(self) -> dict[str, Rows]:
@@ -152,7 +153,7 @@ class Regression(Structure):
         rows = (self.whole or self).merged_rows
         designs = (design for name, design in rows.others.items() if name not in self.etas)
         kinds = label_rows([np.zeros(len(rows)), *(column for design in designs for column in design.T)])
-        valid = {"_is_valid": rows.take(np.unique(kinds, return_index=True)[1])}
+        valid = {"_is_valid": replace(rows, groups=None).take(np.unique(kinds, return_index=True)[1])}
         whole: Any = self.whole or self
         return valid | ({"_is_ordered": whole.mean_unit} if any(part.is_mixed for part in self.parts) else {})
 
@@ -165,7 +166,18 @@ class Regression(Structure):
 
     @cached_property
     def kernel(self) -> LocationScaleKernel | None:
-        if not issubclass(self.family, LocationScale) or self.rows.others or self.group is not None:
+        return None if self.grouping else self._plain_kernel()
+
+    @cached_property
+    def grouped_kernel(self) -> GroupedKernel | None:
+        if not self.grouping or any(block.targets != (ETA.name,) for block in self.grouping.blocks):
+            return None
+        rows = np.append(np.arange(len(self.merged_rows)), np.flatnonzero(self.merged_bounds.entry > -np.inf))
+        plain = self._plain_kernel()
+        return GroupedKernel(plain, self.grouping.design(self.merged_rows.groups)[rows]) if plain else None
+
+    def _plain_kernel(self) -> LocationScaleKernel | None:
+        if not issubclass(self.family, LocationScale) or self.rows.others:
             return None
         offset = self.merged_rows.offsets.get(ETA.name)
         return LocationScaleKernel.of(self.family, self.eta.whitened, offset, self.merged_bounds)

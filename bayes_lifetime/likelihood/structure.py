@@ -16,39 +16,31 @@ import pandas as pd
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.distributions.family import Family, Part
-from bayes_lifetime.distributions.parameter import Fraction, Parameter, Width
+from bayes_lifetime.distributions.parameter import Parameter
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.errors import ModelError
-from bayes_lifetime.likelihood.kernel import LocationScaleKernel
+from bayes_lifetime.likelihood.kernel import GroupedKernel, LocationScaleKernel
 from bayes_lifetime.likelihood.merging import distinct_rows
 from bayes_lifetime.likelihood.pieces import Bounds, row_log_likelihood
 from bayes_lifetime.likelihood.pilot import Pilot
 from bayes_lifetime.likelihood.rough_scale import scale_of
 from bayes_lifetime.likelihood.total import Likelihood
-from bayes_lifetime.maths.terms import Linear, Lookup, Term
+from bayes_lifetime.maths.links import Link
+from bayes_lifetime.maths.terms import Effect, Linear, Term
 from bayes_lifetime.predictors.covariates import Covariates
 from bayes_lifetime.predictors.design import INTERCEPT, Design
+from bayes_lifetime.predictors.grouping import Grouping, Memberships
 from bayes_lifetime.predictors.predictor import Predictor, Rows
-
-GROUP_SD = "group_sd"
-NEW_GROUP = "(new)"
-MOST_GROUPS = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class Pooled:
-    """Parameters that are each normal about 0, with SD factor·(the parameter at position `sd`).
-
-    Attributes:
-        name: Of what is pooled: the levels of a column, or the steps of a walk.
-        is_walk: Whether each is about the parameter before it, in place of 0.
-    """
+    """A walk: each parameter is normal about the one before, with SD factor·(the one at position `sd`)."""
 
     name: str
     positions: np.ndarray
     sd: int
-    factor: float = 1.0
-    is_walk: bool = False
+    factor: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +55,8 @@ class Structure(ABC):
     """The parameters of a model, and its likelihood.
 
     Attributes:
+        names: Of all but the groups' effects, which are many, and follow these in `all_names`.
+        estimated: In a maximum's view of the structure, what stands in for those effects.
         predictors: One for each η, and for each of the family's parameters.
         causes: Those that compete, as the user names them.
         scalars: By position, every parameter that is neither a coefficient nor pooled.
@@ -76,17 +70,17 @@ class Structure(ABC):
     covariates: Covariates
     rows: Rows
     whole: "Structure | None" = None
+    estimated: Any = None
     causes: tuple[Any, ...] = ()
     last_time = np.inf  # beyond which the model says nothing
 
     def __init__(
-        self, data: Lifetimes, design: Design, group: str | None, cause: np.ndarray | None = None
+        self, data: Lifetimes, design: Design, grouping: Grouping, cause: np.ndarray | None = None
     ) -> None:
         """`cause` has each row's place among the `causes`."""
-        self.data, self.design, self.group = data, design, group
+        self.data, self.design, self.grouping = data, design, grouping
         self.positive_times = self.family.positive_times
         self.bounds = Bounds.of(data, self.positive_times, cause)
-        self.group_levels, self.group_positions = pd.Index([]), np.arange(0)
         self.scalars: dict[int, Parameter] = {}
         self.intercepts: dict[int, Average] = {}
         self.pooled: list[Pooled] = []
@@ -99,7 +93,7 @@ class Structure(ABC):
     def distribution(self, values: Floats, rows: Rows) -> Family:
         """Of each row at each row of reported `values`: its arrays are draws by rows.
 
-        For each new group among the rows, `values` has one more column of standard normal numbers.
+        The groups' effects follow the parameters, and then `n_new_groups` standard normal numbers.
         """
 
     @property
@@ -122,9 +116,16 @@ class Structure(ABC):
 
     def allows(self, values: Floats, in_order: bool = True) -> np.ndarray:
         """Which rows of reported values lie within the walls."""
-        walls = self.walls if in_order else self.walls[:1]
+        walls, values = self.walls if in_order else self.walls[:1], values[:, : len(self.names)]
         with np.errstate(all="ignore"):
-            return Likelihood(walls).values(values @ self.to_whitened.T) == 0
+            return (Likelihood(walls).values(values @ self.to_whitened.T) == 0) & self.grouping.is_valid(
+                values
+            )
+
+    @cached_property
+    def grouped_kernel(self) -> GroupedKernel | None:
+        """The same, with group effects."""
+        return None
 
     def caution_at(self, ages: Floats) -> str | None:
         """What must be said of a prediction at these ages."""
@@ -140,6 +141,10 @@ class Structure(ABC):
 
     def position(self, name: str) -> int:
         return self.names.index(name)
+
+    @cached_property
+    def all_names(self) -> tuple[str, ...]:
+        return (*self.names, *self.grouping.names)
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:
@@ -172,11 +177,17 @@ class Structure(ABC):
             lambda some: self.distribution(values, chosen.take(some)), self.bounds.take(rows), len(values)
         )
 
+    def estimating(self, effects: Any) -> Self:
+        """A view in which these stand in for the group effects, which its values then leave out."""
+        view = copy.copy(self)
+        view.estimated = effects
+        return view
+
     def without_one_of(self, rows: np.ndarray) -> Self:
         """With one unit fewer in the likelihood of each of these rows; the parameters and priors stay."""
         reduced, count = copy.copy(self), self.bounds.count.copy()
         reduced.__dict__ |= {"scale": self.scale, "whole": self.whole or self}
-        for cached in ("likelihood", "kernel"):
+        for cached in ("likelihood", "kernel", "grouped_kernel"):
             reduced.__dict__.pop(cached, None)
         count[rows] -= 1
         reduced.bounds = replace(self.bounds, count=count)
@@ -200,8 +211,9 @@ class Structure(ABC):
         return np.array([i in self.scalars and self.scalars[i].positive for i in range(len(self.names))])
 
     @cached_property
-    def fractions(self) -> np.ndarray:
-        return np.array([isinstance(self.scalars.get(i), Fraction) for i in range(len(self.names))])
+    def bounded(self) -> dict[int, Link]:
+        """The link of each fraction and correlation, by its position."""
+        return {i: own._link for i, own in self.scalars.items() if np.isfinite(own._link.ends).all()}
 
     @cached_property
     def upper_limits(self) -> Floats:
@@ -217,7 +229,9 @@ class Structure(ABC):
 
     @property
     def pooling_sds(self) -> list[int]:
-        return [block.sd for block in self.pooled]
+        """With any correlations: all that the likelihood does not read."""
+        spreads = (i for block in self.grouping.blocks for i in block.spread_positions.tolist())
+        return [*(block.sd for block in self.pooled), *spreads]
 
     @cached_property
     def to_reported(self) -> Floats:
@@ -244,56 +258,55 @@ class Structure(ABC):
             self.merged_rows = rows.take(chosen)
             self.merged_bounds = replace(bounds.take(chosen), count=np.bincount(labels, bounds.count))
 
-    def _read_groups(self) -> np.ndarray | None:
-        if self.group is None:
-            return None
-        codes, self.group_levels = pd.factorize(self.data._table.frame[self.group], sort=True)
-        if len(self.group_levels) > MOST_GROUPS:
-            raise ModelError(
-                f"group={self.group!r} has {len(self.group_levels):,} levels, and the limit is "
-                f"{MOST_GROUPS:,}. Pool over a coarser column, or fit each level on its own with fit_groups."
-            )
-        return codes
+    def _add_spreads(self, names: list[str]) -> None:
+        self.grouping = self.grouping.placed_at(len(names))
+        for spread in self.grouping.spreads:
+            self.scalars[len(names)] = spread
+            names.append(spread.name)
 
-    def _add_groups(self, names: list[str]) -> None:
-        if self.group is None:
-            return
-        sd = len(names)
-        names += [GROUP_SD, *(f"{self.group}[{level}]" for level in self.group_levels)]
-        self.group_positions = np.arange(sd + 1, len(names))
-        self.scalars[sd] = (Parameter if self.positive_times else Width)(GROUP_SD, median=0.4, sd=1.2)
-        self.pooled.append(Pooled(self.group, self.group_positions, sd))
-
-    def _groups_at(self, frame: pd.DataFrame) -> np.ndarray | None:
-        if self.group is None:
-            return None
-        labels = frame[self.group] if self.group in frame else pd.Series(NEW_GROUP, index=frame.index)
-        codes = self.group_levels.get_indexer(labels)
-        as_text = pd.Index(self.group_levels.astype(str)).get_indexer(labels.astype(str))
-        codes = np.where(codes < 0, as_text, codes)
-        new = codes < 0
-        codes[new] = len(self.group_levels) + pd.factorize(labels[new], use_na_sentinel=False)[0]
-        return codes
+    def _groups_at(self, frame: pd.DataFrame) -> Memberships | None:
+        groups = self.grouping.memberships(frame)
+        return groups if groups is None or self.estimated is None else self.estimated.with_errors(groups)
 
     def n_new_groups(self, rows: Rows) -> int:
-        return 0 if rows.groups is None else max(0, int(rows.groups.max()) + 1 - len(self.group_levels))
+        """How many standard normal numbers the rows need: for new groups, then for estimated ones' errors."""
+        if rows.groups is None:
+            return 0
+        return self.grouping.n_normals(rows.groups) + (
+            rows.groups.known[1].shape[1] if rows.groups.known else 0
+        )
 
     def linear(self, values: Floats, rows: Rows) -> dict[str, Floats]:
-        """Each predictor, from draws of the reported parameters. Each η has the groups' effects."""
+        """Each predictor, from draws of the reported parameters. Effects that the draws lack are 0."""
         linear = {name: each.linear(values, rows) for name, each in self.predictors.items()}
-        if rows.groups is not None:
-            new = values[:, [self.position(GROUP_SD)]] * values[:, len(self.names) :]
-            for name in self.etas:
-                linear[name] += np.hstack([values[:, self.group_positions], new])[:, rows.groups]
-        for name, offset in rows.offsets.items():
-            linear[name] += offset
+        for name, added in (*rows.offsets.items(), *self._group_effects(values, rows.groups).items()):
+            linear[name] = linear[name] + added
         return linear
+
+    def _group_effects(self, values: Floats, groups: Memberships | None) -> dict[str, Floats]:
+        if groups is None:
+            return {}
+        n, n_effects = len(self.names), self.grouping.size * (self.estimated is None)
+        parameters, effects, new, own = np.hsplit(
+            values, np.cumsum([n, n_effects, self.grouping.n_normals(groups)])
+        )
+
+        def known(places: np.ndarray) -> Floats:
+            if self.estimated is not None:
+                return self.estimated.at(parameters, own, groups, places)
+            return effects[:, places] if effects.size else np.zeros((len(values), len(places)))
+
+        return self.grouping.added(parameters, known, new, groups)
 
     def forms(self, rows: Rows | np.ndarray) -> dict[str, Linear]:
         """The same as functions of the whitened parameters: for any rows, or some of the merged ones."""
-        forms = {name: each.form(rows) for name, each in self.predictors.items()}
-        rows = rows if isinstance(rows, Rows) else self.merged_rows.take(rows)
-        groups = () if rows.groups is None else (Lookup(self.group_positions[rows.groups]),)
-        return forms | {
-            name: Linear((*forms[name].parts, *groups), rows.offsets.get(name)) for name in self.etas
-        }
+        parts = {name: list(each.form(rows).parts) for name, each in self.predictors.items()}
+        if isinstance(rows, Rows):
+            groups, offsets = rows.groups, rows.offsets
+        else:
+            groups = self.merged_rows.groups and self.merged_rows.groups[rows]
+            offsets = {name: offset[rows] for name, offset in self.merged_rows.offsets.items()}
+        for block, k, levels, loading in self.grouping.each_column(groups) if groups else ():
+            for name in block.targets:
+                parts[name].append(Effect(block.places[k, levels] - self.grouping.size, loading))
+        return {name: Linear(tuple(own), offsets.get(name)) for name, own in parts.items()}

@@ -9,6 +9,7 @@ import numpy as np
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.distributions.distribution import Distribution
 from bayes_lifetime.likelihood.pieces import Bounds, Piece, formula, signed_pieces
+from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.slicing import blocks
 from bayes_lifetime.maths.terms import Derivatives, Linear, Term, total_derivatives
 
@@ -25,17 +26,26 @@ class Extension(Protocol):
 
 @dataclass(frozen=True)
 class Likelihood:
+    """Any group effects follow the parameters. `derivatives` is for a likelihood without them."""
+
     terms: tuple[Term, ...]
     extension: Extension | None = None
+    n_effects: int = 0
+
+    def extended(self, x: Any) -> Any:
+        if self.extension is None or not self.n_effects:
+            return x if self.extension is None else self.extension.value(x)
+        front, effects = x[..., : -self.n_effects], x[..., -self.n_effects :]
+        return ops.backend(x).concatenate([self.extension.value(front), effects], axis=-1)
 
     def total(self, x: Any) -> Any:
         """At one vector of parameters, which may be a tensor."""
-        extended = x if self.extension is None else self.extension.value(x)
+        extended = self.extended(x)
         return sum(term.value(extended) for term in self.terms)
 
     def values(self, points: Floats) -> Floats:
         """At each row of a matrix of parameters."""
-        extended = points if self.extension is None else self.extension.value(points)
+        extended = self.extended(points)
         total = np.zeros(len(points))
         for term in (block for whole in self.terms for block in whole.blocks()):
             for some in blocks(len(points), len(term.weight), _BLOCK_CELLS):
@@ -71,4 +81,4 @@ def make_terms(
     for piece, counts in signed_pieces(bounds):
         forms = forms_of(piece)
         data = {name: column for name, column in piece.times.items() if name not in forms}
-        yield Term(piece.name, PieceFormula(piece.kind, family, piece.cause), forms, data, counts)
+        yield Term(piece.name, PieceFormula(piece.kind, family, piece.cause), forms, data, counts, piece.rows)

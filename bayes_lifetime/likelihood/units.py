@@ -22,6 +22,8 @@ class Units:
         noun: Which of the two they are: "unit" or "row".
     """
 
+    plural, remedy = "units", ", and pass refit=True for the exact score"
+
     def __init__(self, structure: Structure) -> None:
         self.structure, data = structure, structure.data
         self.count, self.labels = data.count, data.index

@@ -34,6 +34,19 @@ LOGIT = Link(
     log_slope=lambda u: u - 2 * ops.softplus(u),
     bend=lambda u: -np.tanh(u / 2),
 )
+ATANH = Link(
+    "atanh_",
+    (-1.0, 1.0),
+    of=lambda x: 0.5 * (ops.log1p(x) - ops.log1p(-x)),
+    inverse=lambda u: 2 * ops.sigmoid(2 * u) - 1,
+    log_slope=lambda u: np.log(4) + 2 * u - 2 * ops.softplus(2 * u),
+    bend=lambda u: -2 * np.tanh(u),
+)
+# No bijections: these two fold back at their ends, where a search can so come to rest. On NumPy alone.
+SQRT = Link("sqrt_", (0.0, np.inf), np.sqrt, np.square, lambda u: np.log(np.abs(2 * u)), lambda u: 1 / u)
+ASIN = Link(
+    "asin_", (-1.0, 1.0), np.arcsin, np.sin, lambda u: np.log(np.abs(np.cos(u))), lambda u: -np.tan(u)
+)
 # Linear near 0 and logarithmic far from it: for a size of either sign.
 ASINH = Link(
     "asinh_",

@@ -61,7 +61,7 @@ class Dense:
 
 @dataclass(frozen=True)
 class Lookup:
-    """Each row's own parameter, such as its group's effect, times an optional factor."""
+    """Each row's own parameter, such as its piece of a baseline, times an optional factor."""
 
     positions: np.ndarray
     factor: Floats | None = None
@@ -83,6 +83,14 @@ class Lookup:
         from scipy.sparse import csr_array
 
         return used, csr_array((factor, columns, np.arange(n_rows + 1)), shape=(n_rows, len(used)))
+
+
+@dataclass(frozen=True)
+class Effect(Lookup):
+    """A group's effect. Those come last among the parameters, so `positions` count back from the end."""
+
+    def rows(self, block: slice) -> "Effect":
+        return Effect(**vars(super().rows(block)))
 
 
 @dataclass(frozen=True)
@@ -109,18 +117,21 @@ def scalar(position: int) -> Linear:
 
 @dataclass(frozen=True)
 class Term:
-    """Σ weight·function(**forms, **data) over rows."""
+    """Σ weight·function(**forms, **data) over rows. `rows` says which of a model's distinct rows they are."""
 
     name: str
     function: Callable[..., Any]
     forms: dict[str, Linear]
     data: dict[str, Any]
     weight: Floats
+    rows: np.ndarray | None = None
+
+    def each(self, x: Any) -> Any:
+        return self.function(**{name: form.value(x) for name, form in self.forms.items()}, **self.data)
 
     def value(self, x: Any) -> Any:
         """The sum, for a vector of parameters or for each row of a matrix of them."""
-        forms = {name: form.value(x) for name, form in self.forms.items()}
-        return (self.function(**forms, **self.data) * self.weight).sum(axis=-1)
+        return (self.each(x) * self.weight).sum(axis=-1)
 
     def blocks(self, n_rows: int = _BLOCK_ROWS) -> Iterator["Term"]:
         if len(self.weight) <= n_rows:
@@ -130,7 +141,8 @@ class Term:
             block = slice(start, start + n_rows)
             forms = {name: form.rows(block) for name, form in self.forms.items()}
             data = {name: v[block] if np.ndim(v) else v for name, v in self.data.items()}
-            yield Term(self.name, self.function, forms, data, self.weight[block])
+            rows = None if self.rows is None else self.rows[block]
+            yield Term(self.name, self.function, forms, data, self.weight[block], rows)
 
 
 def total_derivatives(terms: Iterable[Term], x: Floats) -> Derivatives:

@@ -11,8 +11,9 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats, check_choice, check_seed, check_whole
 from bayes_lifetime.data.lifetimes import Lifetimes
-from bayes_lifetime.distributions.parameter import Fraction
+from bayes_lifetime.distributions.parameter import Correlation, Fraction
 from bayes_lifetime.errors import FitError, FitWarning, ModelError, listing, unknown, warn
+from bayes_lifetime.fits.group_effects import estimated_effects
 from bayes_lifetime.fits.maximum import MaximumFit
 from bayes_lifetime.fits.posterior import Posterior
 from bayes_lifetime.fits.uncertainty import Draws, Wald
@@ -26,13 +27,16 @@ from bayes_lifetime.posterior.changepoint import smoothed
 from bayes_lifetime.posterior.layout import life_of
 from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.posterior.priors import Between, Prior, Statement
+from bayes_lifetime.predictors.grouping import Grouping
 from bayes_lifetime.printing import Block, Printable
+from bayes_lifetime.sampling.grouped import target_of
 from bayes_lifetime.sampling.run import SAMPLERS, Run
 from bayes_lifetime.sampling.sample import draw_posterior
 from bayes_lifetime.sampling.target import Target
 
 MOST_DRAWN_VALUES = 100_000_000
 MOST_DRAWS = 2_000_000
+_MOST_EFFECTS_IN_A_MODE = 2000  # that map() lists as parameters, with their whole covariance
 _PSEUDO = (
     "This is a pseudo-posterior: each unit's likelihood is raised to its weight, and the weights are scaled "
     "to add up to the number of units. Its centre allows for the sampling, but its intervals are usually too "
@@ -50,6 +54,8 @@ class BaseModel(Printable, ABC):
     data: Lifetimes
     formula: str
     group: str | None
+    _grouping: Grouping
+    _covariates: Any
     _title: str
     _lives: tuple[str, ...] = ()  # examples of the life quantiles that can take a prior
     _stated: Any  # `priors` as it was given
@@ -155,8 +161,16 @@ class BaseModel(Printable, ABC):
         return Posterior(self, self.data.warnings, run, self._prior_table)
 
     def log_likelihood(self, params: Mapping[str, float]) -> float:
-        """The log-likelihood at a dict of every reported parameter."""
+        """The log-likelihood at a dict of every reported parameter.
+
+        Given the groups' SDs but none of their effects, it is the one that `mle` maximises.
+        """
         structure = self._structure
+        if structure.grouping and set(dict(params)) == set(structure.names):
+            values = structure.to_whitened @ [
+                self._checked(params, limited=False)[name] for name in structure.names
+            ]
+            return LogPosterior(structure).integrator.log_marginal(values)
         total = structure.pointwise(self._vector(params)[None])[0] @ structure.bounds.count
         return float(total * self.data._mean_weight)
 
@@ -166,19 +180,21 @@ class BaseModel(Printable, ABC):
         given = {structure.names[i]: 1.0 for i in structure.pooling_sds} | self._checked(
             params, limited=False
         )
-        missing = [name for name in structure.names if name not in given]
+        missing = [name for name in structure.all_names if name not in given]
         if missing:
             raise ModelError(
-                f"params lacks {listing(missing)}. It needs every one of {listing(structure.names)}."
+                f"params lacks {listing(missing)}. It needs every one of {listing(structure.all_names)}."
             )
-        return np.array([given[name] for name in structure.names])
+        return np.array([given[name] for name in structure.all_names])
 
     def _checked(self, values: Any, limited: bool = True) -> dict[str, float]:
         """Values by parameter name, each inside its range; if `limited`, also inside what the data allow."""
         structure = self._structure
-        checked = check_values(values, structure.names)
-        for name, value in checked.items():
-            own = structure.scalars.get(structure.position(name))
+        checked = check_values(values, structure.names if limited else structure.all_names)
+        for name in (name for name in structure.names if name in checked):
+            own, value = structure.scalars.get(structure.position(name)), checked[name]
+            if isinstance(own, Correlation) and abs(value) > 1:
+                raise ModelError(f"{name!r} is a correlation, so it must lie from -1 to 1; got {value:g}.")
             if own is not None and own.positive and (value < 0 or (value == 0 and not own._may_be_zero)):
                 raise ModelError(f"{name!r} must be positive; got {value:g}.")
             if isinstance(own, Fraction) and value >= 1:
@@ -200,12 +216,12 @@ class BaseModel(Printable, ABC):
             raise ModelError(
                 f'priors= is a dict from a name to bl.Between or bl.Prior, or "flat"; got {priors!r}.'
             )
-        if self._is_flat and self.group is not None:
+        if self._is_flat and self._grouping:
             raise ModelError(
                 "Pooling over groups is itself a prior, so it cannot be flat. Put the column in the formula."
             )
         structure = self._structure
-        names = (*structure.names, *self._lives)
+        names = (*structure.all_names, *self._lives)
         for name, prior in self._statements.items():
             if name not in names and (not self._lives or life_of(structure, name) is None):
                 raise ModelError(unknown("parameter for a prior:", name, names))
@@ -213,12 +229,11 @@ class BaseModel(Printable, ABC):
                 raise ModelError(
                     f"The prior of {name!r} must be bl.Between(low, high) or bl.Prior(...); got {prior!r}."
                 )
-        lives = [name for name in self._statements if name not in structure.names]
+        lives = [name for name in self._statements if name not in structure.all_names]
         if len(lives) > len({found[0].prefix for name in lives if (found := life_of(structure, name))}):
             raise ModelError(f"Only one life quantile can take the Intercept's place; got {listing(lives)}.")
-        _ = (
-            self._log_posterior.prior
-        )  # so that a prior outside its range is refused here, where it was stated
+        # So that a prior outside its range is refused here, where it was stated.
+        _ = self._log_posterior.prior, structure.grouping and self._log_posterior.likelihood
 
     @property
     def _is_flat(self) -> bool:
@@ -238,14 +253,14 @@ class BaseModel(Printable, ABC):
 
     @cached_property
     def _target(self) -> Target:
-        return Target.of(self._smoothed)
+        return target_of(self._smoothed)
 
     @cached_property
     def _prior_table(self) -> pd.DataFrame:
         return prior_table(self._log_posterior.prior)
 
     def _check_size(self, draws: int) -> None:
-        most = min(MOST_DRAWS, MOST_DRAWN_VALUES // len(self._structure.names))
+        most = min(MOST_DRAWS, MOST_DRAWN_VALUES // len(self._structure.all_names))
         if draws > most:
             raise ModelError(
                 f"{draws:,} draws in all is more than the limit of {most:,} for this model. Ask for fewer."
@@ -269,10 +284,15 @@ class BaseModel(Printable, ABC):
             estimate[structure.position(name)], root[structure.position(name)] = value, 0.0
         notes, log_likelihood = list(optimum.notes), optimum.value
         if maximised.priors is not None:
-            log_likelihood = structure.pointwise(estimate[None])[0] @ structure.bounds.count
+            effects = maximised.effects_at(optimum.parameters)
+            log_likelihood = (
+                structure.pointwise(np.append(estimate, effects)[None])[0] @ structure.bounds.count
+            )
             notes += self._pseudo
             notes += prior_reliance(maximised.prior, estimate, np.linalg.norm(root, axis=1))
         notes += part_cautions(structure, Wald(estimate, root, structure.positive))
+        if method == "map" and 0 < structure.grouping.size <= _MOST_EFFECTS_IN_A_MODE:
+            estimate, root = estimated_effects(maximised, estimate, root).appended()
         return MaximumFit(
             self,
             method,
@@ -285,12 +305,12 @@ class BaseModel(Printable, ABC):
             priors=self._prior_table if method == "map" else None,
         )
 
-    def _refuse_group(self) -> None:
-        if self.group is not None:
+    def _refuse_robust_groups(self, cluster: Any) -> None:
+        if self._grouping and (cluster is not None or self.data._is_weighted):
             raise ModelError(
-                f"group={self.group!r} pools the groups through a prior, which mle() does not have. Use "
-                f"sample(), or give each level its own coefficient by putting C({self.group}) in the "
-                "formula."
+                "Group effects already allow for units that are alike, and their likelihood has no robust "
+                "errors. Use group effects, or cluster= and weights, but not both. sample() takes weights "
+                "with groups."
             )
 
     def _description(self) -> list[str]:
@@ -324,8 +344,10 @@ def check_values(values: Any, names: Sequence[str]) -> dict[str, float]:
     values = {} if values is None else values.to_dict() if isinstance(values, pd.Series) else values
     if not isinstance(values, Mapping):
         raise ModelError(f"Expected a dict from a parameter's name to its value; got {values!r}.")
+    known = set(names)
     for name, value in values.items():
-        check_choice("parameter", name, names)
+        if name not in known:
+            check_choice("parameter", name, names)
         if not isinstance(value, Real) or isinstance(value, np.timedelta64) or not np.isfinite(float(value)):
             raise ModelError(f"{name!r} must be given a finite number; got {value!r}.")
     return {name: float(value) for name, value in values.items()}

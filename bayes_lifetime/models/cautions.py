@@ -33,7 +33,7 @@ def prior_reliance(prior: JointPrior, estimate: Floats, spreads: Floats) -> list
         ]
     if caution := structure.caution_about(failures):
         return [caution]
-    allowed = default_spreads(prior, prior.locate(structure.to_whitened @ estimate))
+    allowed = default_spreads(prior, prior.locate(structure.to_whitened @ estimate[: len(structure.names)]))
     unmoved = [
         structure.names[i]
         for i in structure.coefficient_positions

@@ -17,11 +17,13 @@ from bayes_lifetime.likelihood.cox import PiecewiseRegression
 from bayes_lifetime.likelihood.cox_competing import CompetingPiecewiseRegression
 from bayes_lifetime.likelihood.partial import TIES
 from bayes_lifetime.models.base import BaseModel, check_values
-from bayes_lifetime.models.cox_partial import fit_partial_likelihood, partial_log_likelihood
+from bayes_lifetime.models.cox_partial import fit_frailties, fit_partial_likelihood, partial_log_likelihood
 from bayes_lifetime.nonparametric.aalen_johansen import require_causes
 from bayes_lifetime.nonparametric.risk_sets import RiskSets, only_failures
-from bayes_lifetime.predictors.covariates import Covariates
-from bayes_lifetime.predictors.design import INTERCEPT, build_design, formula_variables, model_rows
+from bayes_lifetime.predictors.design import INTERCEPT, build_design
+from bayes_lifetime.predictors.group_terms import rows_for, split_group_terms
+from bayes_lifetime.predictors.grouping import Grouping
+from bayes_lifetime.predictors.predictor import ETA
 
 
 class Cox(BaseModel):
@@ -33,7 +35,7 @@ class Cox(BaseModel):
         ties: "efron" or "breslow", for `mle`.
         strata: A column, or several, whose levels each get their own baseline.
         cuts: The ages at which the Bayesian baseline may change; by default, quantiles of the failure times.
-        group: A column whose levels share a frailty. Not for `mle`.
+        group: A column whose levels share a frailty: short for `(1 | column)` in the formula.
         priors: As for `Model`, without life quantiles.
         competing: Give each cause of failure, its value in the `event` column, a baseline and coefficients
             of its own, such as `seal.x`.
@@ -70,9 +72,8 @@ class Cox(BaseModel):
         self.group = None if group is None else data._table.resolve(group)
         self._cuts = None if cuts is None else _check_cuts(cuts)
         self._strata = tuple(dict.fromkeys(data._table.resolve(name) for name in listed))
-        variables = (*formula_variables(formula, data), *self._strata)
-        optional = () if self.group is None or self.group in variables else (self.group,)
-        self.data = model_rows(data, [formula], (*self._strata, self.group))
+        formula, terms = split_group_terms(formula, data)
+        self.data = rows_for(data, [formula], terms, (*self._strata, self.group))
         # Column 0 is always the Intercept, which the baseline absorbs; `_coefficients` names the rest.
         self._design = build_design(
             f"{formula.strip().removeprefix('~').strip() or '1'} + 1", self.data, self._strata
@@ -86,10 +87,11 @@ class Cox(BaseModel):
         if competing:
             self._title = "Cause-specific Cox regression"
         self._coefficients = self._for_each_cause([name for name in self._design.names if name != INTERCEPT])
-        categorical = {*self._design.categorical, *self._strata, *optional}
-        self._covariates = Covariates(
-            self.data, tuple(dict.fromkeys((*variables, *optional))), categorical, optional, self._strata
+        etas = [ETA._within(prefix) for prefix in self._for_each_cause([""])]
+        self._grouping = Grouping(
+            self.data, self.group, dict.fromkeys(etas, terms), [eta.name for eta in etas]
         )
+        self._covariates = self._grouping.covariates([self._design], self._strata)
         self._set_priors(priors)
 
     def _for_each_cause(self, names: Sequence[str]) -> tuple[str, ...]:
@@ -114,13 +116,17 @@ class Cox(BaseModel):
             )
         return parts
 
+    @property
+    def _classical_names(self) -> tuple[str, ...]:
+        return (*self._coefficients, *(own.name for own in self._grouping.spreads))
+
     def _risk_sets(self, strata: np.ndarray) -> RiskSets:
         return RiskSets.of(self.data, strata)
 
     @cached_property
     def _structure(self) -> PiecewiseRegression:
         self.data._on_positive_times("The Bayesian Cox model", "mle() takes a failure at 0.")
-        statement = self.data, self._design, self._covariates, self._strata, self._cuts, self.group
+        statement = self.data, self._design, self._covariates, self._strata, self._cuts, self._grouping
         if self.competing:
             return CompetingPiecewiseRegression(self._causes, *statement)
         return PiecewiseRegression(*statement)
@@ -140,19 +146,23 @@ class Cox(BaseModel):
         return (competing_cox_model if self.competing else cox_model)(self._smoothed, name)
 
     def mle(self, fixed: Mapping[str, float] | None = None, *, cluster: str | None = None) -> CoxFit:
-        """Maximum partial likelihood.
+        """Maximum partial likelihood. Any group effects are integrated out of it, as in coxme.
 
         Args:
             fixed: Holds coefficients at known values: `{"x": 0.5}`.
             cluster: A column whose levels are independent, though the rows within one need not be. The errors
                 of the table and of every prediction are then robust, as they are for data with weights.
         """
-        self._refuse_group()
+        self._refuse_robust_groups(cluster)
+        if self._grouping:
+            return fit_frailties(self, check_values(fixed, self._classical_names))
         return with_sandwich(fit_partial_likelihood(self, check_values(fixed, self._coefficients)), cluster)
 
     def log_likelihood(self, params: Mapping[str, float]) -> float:
         """The partial log-likelihood, given only the coefficients; the full one, given the baseline too."""
-        if set(dict(params)) == set(self._coefficients) and self.group is None:
+        if set(dict(params)) == set(self._classical_names) and self._grouping:
+            return fit_frailties(self, check_values(params, self._classical_names)).log_likelihood
+        if set(dict(params)) == set(self._classical_names):
             return partial_log_likelihood(self, check_values(params, self._coefficients))
         return super().log_likelihood(params)
 

@@ -6,10 +6,12 @@ from typing import Any, NoReturn
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.errors import FitError, ModelError, listing
+from bayes_lifetime.errors import FitError, FitWarning, ModelError, listing, warn
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.cox_competing import CompetingCoxFit
 from bayes_lifetime.fits.cox_problem import CoxProblem, maximise_along
+from bayes_lifetime.fits.frailty import FrailtyFit
+from bayes_lifetime.fits.frailty_search import FrailtySearch
 from bayes_lifetime.likelihood.partial import PartialLikelihood
 from bayes_lifetime.nonparametric.risk_sets import RiskSets, require_right_censored, with_time_at_risk
 
@@ -26,6 +28,35 @@ def fit_partial_likelihood(model: Any, held: Mapping[str, float]) -> CoxFit:
     if model.competing:
         return CompetingCoxFit(model, warnings, [_fit(part, held, ()) for part in model._by_cause])
     return _fit(model, held, warnings)
+
+
+def fit_frailties(model: Any, held: Mapping[str, float]) -> FrailtyFit:
+    _require_risk_sets(model)
+    if model.competing:
+        raise ModelError(
+            "mle() does not pool groups under competing causes. Use sample(), or fit each cause alone, "
+            "with only that one in failed=."
+        )
+    for own in (own for own in model._grouping.spreads if own.name in held):
+        if not own._link.ends[0] <= held[own.name] <= own._link.ends[1]:
+            raise ModelError(
+                f"{own.name!r} cannot be {held[own.name]:g}: an SD is not negative, and a correlation lies "
+                "from -1 to 1."
+            )
+    search = FrailtySearch(model)
+    if not len(search.problem.risk) or (found := search.maximum(held)).value == -np.inf:
+        _fit(model, held, ())  # which says why, if the coefficients are the reason
+        raise FitError(
+            "The integrated partial likelihood has no maximum: an SD grows without end, or the "
+            "correlations leave no covariance. Use fewer group effects, or || for uncorrelated ones, or "
+            "sample()."
+        )
+    for note in found.notes:
+        warn(note, FitWarning)
+    warnings = [*with_time_at_risk(model.data).warnings, *found.notes]
+    return FrailtyFit(
+        model, warnings, estimate=found.estimate, root=found.root, log_likelihood=found.value, fixed=held
+    )
 
 
 def _fit(model: Any, held: Mapping[str, float], warnings: Sequence[str]) -> CoxFit:

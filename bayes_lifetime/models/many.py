@@ -15,7 +15,7 @@ from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Fit
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.nonparametric.groups import Groups, column_names
 from bayes_lifetime.parallel import seeded_map
-from bayes_lifetime.predictors.design import complete_rows, formula_variables
+from bayes_lifetime.predictors.design import complete_rows
 from bayes_lifetime.printing import Block, Printable
 
 _METHODS = {"mle": "maximum likelihood", "importance": "importance sampling", "nuts": "NUTS", "pymc": "PyMC"}
@@ -155,9 +155,7 @@ def fit_groups(
     seed, draws, names = check_seed(seed), check_whole("draws", draws, 1), _check_by(model, by)
     data = complete_rows(model.data._with_labels(names), names)
     groups = Groups.of(data, names)
-    if method == "mle":
-        model._refuse_group()
-    else:
+    if method != "mle":
         _check_size(model, len(groups), _CHAINS * draws)
     levels = [row if len(names) > 1 else row[0] for row in groups.levels.itertuples(index=False, name=None)]
     pieces = _split(data, groups)
@@ -200,8 +198,7 @@ def _check_by(model: BaseModel, by: Any) -> tuple[str, ...]:
     names = column_names(model.data, by)
     if not names:
         raise ModelError('by= names the column whose levels are fitted one by one, such as by="part".')
-    formulas = getattr(model, "_formulas", {"": model.formula}).values()
-    read = {model.group, *(name for text in formulas for name in formula_variables(text, model.data))}
+    read = set(model._covariates.names) - set(model._covariates.strata)
     if both := [name for name in names if name in read]:
         raise ModelError(
             f"{listing(both)} never varies within a group, so the model cannot also use it. Take it out "
@@ -214,7 +211,7 @@ def _check_size(model: BaseModel, n_groups: int, draws: int) -> None:
     structure = model._structure
     model._check_size(draws)
     # A group has only its own share of the levels of group=.
-    size = len(structure.names) - len(structure.group_positions)
+    size = len(structure.names)
     if n_groups * draws * size > _MOST_DRAWN_VALUES:
         raise ModelError(
             f"{n_groups:,} groups of {draws:,} draws would fill over {_MOST_DRAWN_VALUES * 8 / 1e9:g} GB. "

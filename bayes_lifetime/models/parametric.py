@@ -19,7 +19,9 @@ from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.models.cautions import no_failures
 from bayes_lifetime.models.part_cautions import failures_by_cause
 from bayes_lifetime.posterior.log_posterior import LogPosterior
-from bayes_lifetime.predictors.design import build_design, model_rows
+from bayes_lifetime.predictors.design import build_design
+from bayes_lifetime.predictors.group_terms import rows_for, split_group_terms
+from bayes_lifetime.predictors.grouping import Grouping
 
 
 class Model(BaseModel):
@@ -36,7 +38,8 @@ class Model(BaseModel):
             `{"seal": "1"}`, gives its η another formula.
         dispersion: Short for such a formula for `shape` or `sigma`.
         threshold: Whether no unit can fail before an age, which is then estimated.
-        group: A column whose levels get partially pooled intercepts. Not for `mle`.
+        group: A column whose levels get partially pooled intercepts: short for `(1 | column)` in the
+            formula, with the SD named `group_sd`.
         priors: A dict from a parameter's name, or a life quantile such as "B10", to `Between` or
             `Prior`; or "flat". Whatever is left out gets a weak default.
     """
@@ -63,7 +66,8 @@ class Model(BaseModel):
             data = data._on_positive_times(f"The {kind.name} family")
         self.family: Any = family if isinstance(family, Recipe) else kind.name
         self.formula, self.dispersion = formula, dispersion
-        self._formulas = _all_formulas(kind, formula, formulas, dispersion)
+        stated = _all_formulas(kind, formula, formulas, dispersion)
+        split = {name: split_group_terms(text, data) for name, text in stated.items()}
         self.formulas, self.threshold = (
             MappingProxyType(dict(formulas)) if formulas else None,
             bool(threshold),
@@ -74,13 +78,17 @@ class Model(BaseModel):
                 "group= adds one effect to the η of every part, but η multiplies life in some of these "
                 "families and not in others. Use families of one kind, or put the column in the formula."
             )
-        texts = list(dict.fromkeys(self._formulas.values()))
-        self.data = model_rows(data, texts, [self.group])
+        texts = list(dict.fromkeys(text for text, _ in split.values()))
+        terms = {own: split[own.name][1] for own in kind._all_parameters() if own.name in split}
+        self.data = rows_for(data, texts, [term for own in terms.values() for term in own], [self.group])
         if len(self.data) < len(data):  # knots follow the rows in use
             kind = family_for(family, self.data, threshold=threshold)
         built = {text: build_design(text, self.data) for text in texts}
-        designs = {name: built[text] for name, text in self._formulas.items()}
-        self._regression = Regression(self.data, kind, designs, self.group, causes_of(family))
+        designs = {name: built[text] for name, (text, _) in split.items()}
+        in_time = [part.eta for part in kind._parts() if not part.family.positive_times]
+        self._grouping = Grouping(self.data, self.group, terms, [part.eta for part in kind._parts()], in_time)
+        self._regression = Regression(self.data, kind, designs, self._grouping, causes_of(family))
+        self._covariates = self._regression.covariates
         has_covariates = any(designs[part.eta].variables for part in kind._parts())
         title = f"{in_words(family)} {'regression' if has_covariates else 'model'}"
         self._title = title[0].upper() + title[1:]
@@ -124,14 +132,14 @@ class Model(BaseModel):
         return parametric_model(self._smoothed, name)
 
     def mle(self, fixed: Mapping[str, float] | None = None, *, cluster: str | None = None) -> MaximumFit:
-        """Maximum likelihood.
+        """Maximum likelihood. Any group effects are integrated out of it.
 
         Args:
             fixed: Holds parameters at known values: `{"shape": 2}`.
             cluster: A column whose levels are independent, though the rows within one need not be. The errors
                 of the table and of every prediction are then robust, as they are for data with weights.
         """
-        self._refuse_group()
+        self._refuse_robust_groups(cluster)
         held = self._checked(fixed)
         likelihood = LogPosterior(self._structure, None, held) if held else self._unheld
         if not self._structure.bounds.failed.any() and len(likelihood.fixed) < len(self._structure.names):

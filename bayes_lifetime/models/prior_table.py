@@ -7,8 +7,10 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats, normal_multiplier
 from bayes_lifetime.distributions.family import Part
+from bayes_lifetime.distributions.parameter import DefaultPrior
 from bayes_lifetime.fits.predictions import prior_block
 from bayes_lifetime.posterior.joint_prior import JointPrior
+from bayes_lifetime.posterior.unpooled import stated_effects
 from bayes_lifetime.posterior.variables import Variable
 from bayes_lifetime.predictors.design import INTERCEPT
 from bayes_lifetime.printing import Block, Printable
@@ -72,14 +74,19 @@ def prior_table(prior: JointPrior) -> pd.DataFrame:
             rows[name] = (words, mean - reach, mean + reach, "default")
         elif (block := pooled.get(position)) is not None:
             sd = structure.names[block.sd]
-            step = f"the piece before plus a normal step, SD {block.factor:.2g} × {sd}"
-            words = step if block.is_walk else f"normal, mean 0, SD {sd}"
+            words = f"the piece before plus a normal step, SD {block.factor:.2g} × {sd}"
             rows[f"{block.name}[…]"] = (words, np.nan, np.nan, "default")
         else:
             words, lower, upper, source = _row(prior.variables[column])
             if position in structure.intercepts:
                 words = f"the baseline's average log hazard{at_means} is {words}"
             rows[name] = (words, lower, upper, source)
+    for group in structure.grouping.blocks:
+        for stem, spread in zip(group.stems, group.spreads):
+            rows[f"{stem}[…]"] = (f"normal, mean 0, SD {spread.name}", np.nan, np.nan, "default")
+    for place, stated in stated_effects(structure, prior.priors).items():
+        name = structure.grouping.names[place]
+        rows[name] = _row(Variable.stated(name, stated, DefaultPrior(0.0, 1.0)))
     table = pd.DataFrame(list(rows.values()), columns=["prior", "lower", "upper", "source"])
     return table.set_axis(pd.Index(list(rows), name="parameter"))
 

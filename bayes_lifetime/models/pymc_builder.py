@@ -22,7 +22,7 @@ _MOST_ROWS_KEPT = 1000  # a trace holds every draw of a Deterministic
 def parametric_model(posterior: LogPosterior, name: str) -> Any:
     """T ~ family(η, θ), censored and truncated.
 
-    η = X·β + group effect + offset
+    η = X·β + Z·(group effects) + offset
     θ = a scalar with a prior, or link⁻¹(Z·γ) where it has a formula
 
     A row adds log f(t) if it failed at t, log S(t) if it was running, and log(S(l) − S(u)) if it failed in
@@ -37,13 +37,16 @@ def parametric_model(posterior: LogPosterior, name: str) -> Any:
     with _open(name) as model:
         variables = Variables(posterior)
         if isinstance(posterior, SummedOut):
-            grid, x = posterior.potentials, variables.vector()
+            grid, x = posterior.potentials, pt.concatenate([variables.vector(), variables.effects(posterior)])
             pm.Potential(variables.name("log_likelihood_over_change_points"), grid.total(x))
             rank = pm.Uniform(variables.name("change_point_rank"))
-            variables.report(np.arange(len(structure.names)), structure.to_reported @ grid.at_rank(x, rank))
+            variables.report(
+                np.arange(len(structure.names)),
+                structure.to_reported @ grid.at_rank(x, rank)[: len(structure.names)],
+            )
             return model
         values = {name: variables.reported(each.positions) for name, each in structure.predictors.items()}
-        linear = _predictors(variables, values)
+        linear = _predictors(variables, values, posterior)
         for piece, count in signed_pieces(structure.merged_bounds):
             family = structure.linked(**{key: v[piece.rows] if v.ndim else v for key, v in linear.items()})
             each = piece.log_probability(family)
@@ -68,7 +71,9 @@ def cox_model(posterior: LogPosterior, name: str) -> Any:
     starts, positions = structure.piece_starts, structure.hazard_positions[0]
     with _open(name) as model:
         variables = Variables(posterior)
-        eta = _predictors(variables, {ETA.name: variables.reported(structure.eta.positions)})[ETA.name]
+        eta = _predictors(variables, {ETA.name: variables.reported(structure.eta.positions)}, posterior)[
+            ETA.name
+        ]
         log_hazard = variables.reported(positions.ravel()).reshape(positions.shape)
         # Taken at the covariates' means, exp() stays finite when they are far from 0.
         centre = pt.mean(eta)
@@ -92,12 +97,12 @@ def competing_cox_model(posterior: LogPosterior, name: str) -> Any:
     failure within an interval, that cause's incidence is summed over the pieces that the interval meets.
     """
     structure, likelihood = posterior.structure, posterior.structure.likelihood
-    assert likelihood.extension is not None
     with _open(name) as model:
         variables = Variables(posterior)
         reported = variables.reported(np.arange(len(structure.names)))
         # At the covariates' means, exp() stays finite when they are far from 0.
-        centred = likelihood.extension.value((structure.to_whitened * reported).sum(axis=1))
+        centred = (structure.to_whitened * reported).sum(axis=1)
+        centred = likelihood.extended(pt.concatenate([centred, variables.effects(posterior)]))
         for term in likelihood.terms:
             pm.Potential(variables.name(f"log_likelihood_{term.name}"), term.value(centred))
     return model
@@ -117,15 +122,21 @@ def _linear(structure: Structure, values: dict[str, Any], rows: Rows) -> dict[st
     return linear | {name: linear[name] + offset for name, offset in rows.offsets.items()}
 
 
-def _predictors(variables: Variables, values: dict[str, Any]) -> dict[str, Any]:
+def _predictors(variables: Variables, values: dict[str, Any], posterior: LogPosterior) -> dict[str, Any]:
     """The same for the distinct rows, with the groups' effects."""
     structure = variables.structure
     rows, linear = structure.merged_rows, _linear(structure, values, structure.merged_rows)
-    effects = None if rows.groups is None else variables.reported(structure.group_positions)[rows.groups]
-    for sd in structure.pooling_sds:
-        variables.reported(np.array([sd]))
+    for walk in structure.pooled:
+        variables.reported(np.array([walk.sd]))
+    if rows.groups is not None:
+        effects = variables.effects(posterior)
+        for block, k, levels, loading in structure.grouping.each_column(rows.groups):
+            added = effects[block.places[k, levels]]
+            linear |= {
+                name: linear[name] + (added if (loading == 1).all() else added * loading)
+                for name in block.targets
+            }
     dims = variables.dims("distinct_row", range(len(rows))) if len(rows) <= _MOST_ROWS_KEPT else None
-    for name in structure.etas:
-        eta = linear[name] if effects is None else linear[name] + effects
-        linear[name] = eta if dims is None else pm.Deterministic(variables.name(name), eta, dims=dims)
+    for name in structure.etas if dims else ():
+        linear[name] = pm.Deterministic(variables.name(name), linear[name], dims=dims)
     return linear

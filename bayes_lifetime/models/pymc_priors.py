@@ -9,16 +9,19 @@ import numpy as np
 from bayes_lifetime.errors import free_label
 from bayes_lifetime.libraries import library
 from bayes_lifetime.maths.links import IDENTITY, LOG
-from bayes_lifetime.models.trace import FINGERPRINT, fingerprint
+from bayes_lifetime.models.trace import FINGERPRINT, effects_name, fingerprint
 from bayes_lifetime.posterior.joint_prior import Hierarchy
 from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.posterior.priors import Between
 from bayes_lifetime.posterior.transforms import Constraint
+from bayes_lifetime.posterior.unpooled import unpooled_terms
 from bayes_lifetime.posterior.variables import Variable
+from bayes_lifetime.predictors.grouping import GROUP_SD
 from bayes_lifetime.sampling.arviz_versions import variable_name
 
 pm, pt = library("pymc"), library("pytensor.tensor")
 Transform: Any = library("pymc.logprob.transforms").Transform
+_MOST_NAMED_GROUPS = 2000  # of group=, whose effects are also variables of their own
 
 
 @dataclass(frozen=True)
@@ -43,8 +46,8 @@ class Variables:
 
     def __init__(self, posterior: LogPosterior) -> None:
         self.prior, self.structure = posterior.prior, posterior.structure
-        self._taken = {variable_name(name) for name in self.structure.names}
-        self._free: dict[str, Any] = {}  # the reported parameters that are free variables themselves
+        self._taken = {variable_name(name) for name in self.structure.all_names}
+        self._free: dict[str, Any] = {}  # the reported parameters that have their variables
         columns: dict[tuple[str, bool, bool], list[int]] = {}
         for i, one in enumerate(self.prior.variables):
             columns.setdefault((one.name, one.statement is None, one.sd == np.inf), []).append(i)
@@ -74,7 +77,8 @@ class Variables:
     def dims(self, name: str, labels: Iterable[Any]) -> str:
         """PyMC gives a nested model's variables a prefix, but not its dimensions."""
         model = pm.modelcontext(None)
-        model.add_coord(name := model.name_for(self.name(name)), list(labels))
+        if (name := model.name_for(self.name(name))) not in model.coords:
+            model.add_coord(name, list(labels))
         return name
 
     def _add(self, block: list[Variable]) -> Any:
@@ -87,11 +91,7 @@ class Variables:
         return pm.Normal(self.name(first.name), means if np.ptp(means) else means[0], first.sd, dims=dims)
 
     def _add_pooled(self, pooled: Hierarchy, posterior: LogPosterior) -> Any:
-        """Normal(0, SD) effects, each measured against its posterior SD, so that there is no funnel.
-
-        That is the non-centred form where the data say little of an effect, and the centred form where they
-        say much. The steps of a walk are first turned into independent waves.
-        """
+        """The steps of a walk, as independent waves. Each is measured against its posterior SD."""
         own, sd = pooled.members, pooled.factor * self._combine(np.eye(1, self.prior.size, pooled.sd))[0]
         name, unit = self.prior.variables[own[0]].name, self.prior.variables[own[0]].constraint.scale
         start = self.prior.locate(self.structure.starts({})[0])
@@ -99,12 +99,42 @@ class Variables:
             curvature = (
                 np.nan_to_num(posterior.likelihood_derivatives(start).hessian[np.ix_(own, own)]) / unit**2
             )
-        is_walk = any(block.is_walk and block.name == name for block in self.structure.pooled)
-        information, waves = np.linalg.eigh(curvature) if is_walk else (np.diag(curvature), None)
-        labels = range(len(own)) if is_walk else (self.prior.variables[i].label for i in own)
+        information, waves = np.linalg.eigh(curvature)
+        return (waves * (sd * self._standard(name, range(len(own)), information, sd))).sum(axis=1)
+
+    def _standard(self, name: str, labels: Iterable[Any], information: Any, sd: Any) -> Any:
+        """Standard normal numbers, which times `sd` have that much information from the data.
+
+        What is sampled is non-centred where the data say little, and centred where they say much, so that
+        there is no funnel.
+        """
         spread = pt.sqrt(1 + np.abs(information) * sd**2)
-        z = pm.Normal(self.name(f"{name}_z"), 0.0, spread, dims=self.dims(f"{name}_z_of", labels))
-        return sd * z / spread if waves is None else (waves * (sd * z / spread)).sum(axis=1)
+        return pm.Normal(self.name(f"{name}_z"), 0.0, spread, dims=self.dims(f"{name}_z_of", labels)) / spread
+
+    def effects(self, posterior: LogPosterior) -> Any:
+        """All the groups' effects as one vector, which is empty if there are none."""
+        structure, grouping, columns = self.structure, self.structure.grouping, []
+        if not grouping:
+            return pt.zeros(0)
+        first, smooth = grouping.blocks[0].first_spread, posterior.stand_in
+        spreads = pt.concatenate([pt.zeros(first), self.reported(np.arange(first, len(structure.names)))])
+        mode = smooth.integrator.mode(smooth.prior.parameters(smooth.prior.locate(structure.starts({})[0])))
+        information = np.zeros(grouping.size) if mode is None else mode.information.diagonal()
+        for block in grouping.blocks:
+            (root, is_valid), levels = block.root(spreads), block.level_names
+            each = zip(block.stems, block.places, root)
+            normals = [self._standard(stem, levels, information[own], row[-1]) for stem, own, row in each]
+            for stem, column in zip(block.stems, block.correlated(spreads, normals)):
+                dims = self.dims(f"{block.label}_level", levels)
+                columns.append(pm.Deterministic(variable_name(effects_name(stem)), column, dims=dims))
+            if block.spreads[0].name == GROUP_SD and len(levels) <= _MOST_NAMED_GROUPS:
+                self.report(len(structure.names) + block.places[0], columns[-1])
+            if block.width > 2:
+                pm.Potential(self.name(f"wall_{block.label}"), pt.switch(is_valid, 0.0, -np.inf))
+        effects = pt.concatenate(columns)
+        for term in unpooled_terms(structure, self.prior.priors):
+            pm.Potential(self.name(f"prior_of_{term.name}"), term.value(pt.concatenate([spreads, effects])))
+        return effects
 
     def _add_scalar(self, variable: Variable) -> Any:
         own, prior, sd = variable.constraint, variable.statement, variable.sd
@@ -158,9 +188,10 @@ class Variables:
         return self.report(positions, values)
 
     def report(self, positions: np.ndarray, values: Any) -> Any:
-        named = [
-            self._free[name] if name in self._free else pm.Deterministic(variable_name(name), values[i])
-            for i, name in enumerate(self.structure.names[position] for position in positions)
-        ]
+        names = [self.structure.all_names[position] for position in positions]
+        for i, name in enumerate(names):
+            if name not in self._free:
+                self._free[name] = pm.Deterministic(variable_name(name), values[i])
+        named = [self._free[name] for name in names]
         # Stacking shows each parameter's part in the graph, but many would be slow to compile.
         return pt.stack(named) if 0 < len(named) <= 5 else values

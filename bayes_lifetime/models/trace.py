@@ -13,6 +13,11 @@ from bayes_lifetime.sampling.run import Run
 FINGERPRINT = "fingerprint"
 
 
+def effects_name(stem: str) -> str:
+    """Of the vector that holds one column's effects."""
+    return f"effects({stem})"
+
+
 def fingerprint(posterior: LogPosterior) -> float:
     """The log posterior at a set point, which another family, other data or other priors would change."""
     points = np.outer([0.0, 0.3], np.cos(np.arange(posterior.prior.size)))
@@ -35,6 +40,10 @@ def read_trace(trace: Any, posterior: LogPosterior, name: str | None, seed: int)
     if any(set(array.dims) != {"chain", "draw"} for array in arrays):
         raise ModelError("The trace is of another model: its parameters are not one number a draw.")
     draws = np.stack([array.transpose("chain", "draw").to_numpy() for array in arrays], axis=2).astype(float)
+    for block in posterior.structure.grouping.blocks:
+        draws = np.dstack(
+            [draws, *(_effects(group, prefix, stem, block.level_names) for stem in block.stems)]
+        )
     if not draws.size or not np.isfinite(draws).all():
         raise ModelError(
             "The trace is empty or has missing draws, as after an interrupted run. Sample again."
@@ -45,8 +54,15 @@ def read_trace(trace: Any, posterior: LogPosterior, name: str | None, seed: int)
         for key, array in recorded.items()
         if array.dims == ("chain", "draw") and array.shape == draws.shape[:2] and array.dtype.kind in "bfiu"
     }
-    run = Run("pymc", seed, draws, convergence(draws), statistics)
-    return run.warning_of([*notes, *run.complaints(posterior.structure.names)])
+    run = Run("pymc", seed, draws, convergence(draws, len(names)), statistics)
+    return run.warning_of([*notes, *run.complaints(posterior.structure.all_names)])
+
+
+def _effects(group: Any, prefix: str, stem: str, levels: list[str]) -> np.ndarray:
+    name = prefix + variable_name(effects_name(stem))
+    if name not in group.data_vars or group[name].shape[2:] != (len(levels),):
+        raise ModelError(f"The trace lacks {name!r}, with its {len(levels):,} groups. Keep that variable.")
+    return group[name].transpose("chain", "draw", ...).to_numpy()
 
 
 def _prefix(group: Any, names: list[str], expected: float, name: str | None) -> tuple[str, list[str]]:

@@ -37,7 +37,7 @@ def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimu
                 break
     edges = [
         own.name
-        for own in structure.scalars.values()
+        for own in structure.family.parameters
         if own._may_be_zero and not isinstance(own, Threshold) and posterior.is_free(own.name)
     ]
     if edges and not is_tamed:

@@ -81,7 +81,12 @@ class ChangePointProfile:
             start = self._exact[min(sound, key=lambda i: abs(i - index))].parameters if sound else self._start
             optimum = self._exact[index] = self._refit(float(self.points[index]), start)
             with np.errstate(all="ignore"):
-                curve = self._scan.value(optimum.parameters) + self._log_prior
+                curve = (
+                    self._scan.value(
+                        np.append(optimum.parameters, self._posterior.effects_at(optimum.parameters))
+                    )
+                    + self._log_prior
+                )
                 self._floor = np.fmax(self._floor, curve + optimum.value - curve[index])
         return self._exact[index]
 

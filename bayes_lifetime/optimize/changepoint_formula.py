@@ -51,7 +51,7 @@ def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimu
 
     if near is None:  # from the best change point that all units share
         designs = {key: each for key, each in structure.designs.items() if key != name}
-        shared = Regression(structure.data, structure.family, designs, structure.group)
+        shared = Regression(structure.data, structure.family, designs, structure.grouping)
         fixed = {key: value for key, value in posterior.fixed.items() if key in shared.names}
         common = find(LogPosterior(shared, None if posterior.priors is None else {}, fixed), None).held[name]
         start = np.linalg.lstsq(columns, np.full(len(columns), np.log(common) + 1e-12))[0]
@@ -70,7 +70,10 @@ def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimu
             reported = np.tile(structure.to_reported @ best.parameters, (len(values), 1))
             reported[:, free] = values
             with np.errstate(all="ignore"):
-                order = np.argsort(-posterior.likelihood.values(reported @ structure.to_whitened.T))
+                effects = np.tile(posterior.effects_at(best.parameters), (len(values), 1))
+                order = np.argsort(
+                    -posterior.likelihood.values(np.hstack([reported @ structure.to_whitened.T, effects]))
+                )
             tried = [*values[order[:2]], *thinned(values, 10 if near is None else 0)]
             best = best_of([best, *(held_at(each, best.parameters) for each in tried)])
     return best.noting(_NOT_GLOBAL)

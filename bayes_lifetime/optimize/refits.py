@@ -1,14 +1,14 @@
 """Profile likelihoods of a parametric model's parameters and quantiles."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.distributions.parameter import Fraction
+from bayes_lifetime.distributions.parameter import Correlation, Fraction
 from bayes_lifetime.likelihood.regression import Regression
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.terms import Term
@@ -65,6 +65,14 @@ class Profiles:
     ) -> tuple[float, float] | None:
         """For a parameter with a jump or an edge; None for any other."""
         own, scale = self._own.get(name), self.posterior.structure.scale
+        if isinstance(own, Correlation) and name in self.best.held:
+            ends = (
+                profile_limit(
+                    partial(self.drop, name), estimate, side / 4, profile_drop(level), abs(side - estimate)
+                )
+                for side in (-1, 1)
+            )
+            return tuple(np.clip(list(ends), -1, 1))
         if own is not None and not own._is_smooth:
             return self._scanned.interval(self.best, profile_drop(level))
         if own is None and name in self.best.held:
@@ -73,7 +81,7 @@ class Profiles:
             return None
         ceiling, one_sided = own._ceiling(scale), estimate == 0 or name in self.best.held
         drop = profile_drop(max(2 * level - 1, 1e-6) if one_sided else level)
-        unit = min(ceiling, scale.spread) if own.time_power > 0 else own._unit(scale)
+        unit = min(ceiling, scale.spread) if own.time_power > 0 and ceiling < np.inf else own._unit(scale)
         step, lower = se if se > 0 else 0.05 * unit, 0.0
         if estimate > 0:
             lower = max(

@@ -125,12 +125,12 @@ def posterior(fits: Any, parameter: str | None = None, *, prior: bool = True, ax
 def _names(fit: Any) -> tuple[str, ...]:
     if isinstance(fit, AveragedFit):
         raise fit._refusal("plots.posterior()")
-    return fit._names if isinstance(fit, ClassicalFit) else fit._structure.names
+    return fit._names if isinstance(fit, ClassicalFit) else fit._structure.all_names
 
 
 def _link(fit: Any, name: str) -> Link:
     i, is_classical = _names(fit).index(name), isinstance(fit, ClassicalFit)
-    if (fit._fractions if is_classical else fit._structure.fractions)[i]:
+    if (fit._bounded if is_classical else fit._structure.bounded).get(i) is LOGIT:
         return LOGIT
     return LOG if (fit._positive if is_classical else fit._structure.positive)[i] else IDENTITY
 

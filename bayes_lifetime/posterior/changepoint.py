@@ -29,6 +29,7 @@ class Grid:
 
     Attributes:
         picks: For each scalar parameter, the row that picks it out.
+        first: Picks the one that η is added to.
     """
 
     parametrisation: Parametrisation
@@ -36,6 +37,7 @@ class Grid:
     edges: Floats
     log_prior: Floats
     picks: dict[str, Floats]
+    first: Floats
 
     def _moved(self, x: Any, parameters: Any, ages: Any) -> tuple[Any, Any]:
         """The change points at these ages, and what each adds to η so that the level or life stays."""
@@ -44,12 +46,14 @@ class Grid:
         if not self.parametrisation.intercepts:
             return points, 0.0
         (intercept,) = self.parametrisation.intercepts
-        first, *others = (ops.with_last_axis(value) for value in intercept.inputs(x))
+        first, *others = (
+            ops.with_last_axis(value) for value in intercept.inputs(self.parametrisation.own(x))
+        )
         moved = dict(zip(intercept.names, others)) | {self.scan.name: points}
         return points, intercept(first, *moved.values())[0] - intercept(first, *others)[0]
 
     def log_joint(self, x: Any) -> Any:
-        parameters = self.parametrisation.parameters(x)
+        parameters = self.parametrisation.with_effects(x)
         return self.scan.value(parameters, self._moved(x, parameters, self.scan.ages)[1]) + self.log_prior
 
     def total(self, x: Any) -> Any:
@@ -69,12 +73,11 @@ class Grid:
         xp = ops.backend(mass, rank)
         below = ops.with_last_axis(rank) - xp.cumsum(mass, axis=-1) + mass
         covered = xp.clip(below / (mass + 1e-300), 0, 1) * (self.edges[1:] - self.edges[:-1])
-        parameters = self.parametrisation.parameters(x)
+        parameters = self.parametrisation.with_effects(x)
         point, shift = self._moved(
             x, parameters, ops.exp(self.edges[0] + covered.sum(axis=-1, keepdims=True))
         )
-        moved = sum((each.target * shift for each in self.parametrisation.intercepts), parameters)
-        return ops.where(self.picks[self.scan.name] > 0, point, moved)
+        return ops.where(self.picks[self.scan.name] > 0, point, parameters + self.first * shift)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -98,21 +101,32 @@ class SummedOut(LogPosterior):
             w = variable.constraint.locate(ages)
             log_density = variable.log_density(w) - variable.constraint.log_slope(w) + np.log(ages)
             log_prior += np.maximum(log_density, -1e6)
-        picks = {structure.names[i]: np.eye(1, len(structure.names), i)[0] for i in structure.scalars}
+        size = len(structure.all_names)
+        picks = {structure.names[i]: np.eye(1, size, i)[0] for i in structure.scalars}
         scan = Scan.of(structure, self.likelihood, ages)
-        return Grid(self.prior.parametrisation, scan, edges, log_prior - ops.logsumexp(log_prior), picks)
+        return Grid(
+            self.prior.parametrisation,
+            scan,
+            edges,
+            log_prior - ops.logsumexp(log_prior),
+            picks,
+            np.eye(1, size)[0],
+        )
 
     def derivatives(self, w: Floats, kernel: Any = None) -> Derivatives:
         return Derivatives(*by_differences(self.values, 1e-4)(w))
+
+    @property
+    def stand_in(self) -> LogPosterior:
+        return LogPosterior(self.structure, self.priors, {self.change_point.name: self.prior.scale.typical})
 
     def draw_prior(self, n: int, rng: np.random.Generator) -> Floats:
         if not self.change_point.is_proper:
             return LogPosterior(self.structure, self.priors).draw_prior(n, rng)  # which says why it cannot
         with np.errstate(all="ignore"):
-            whitened = self.potentials.at_rank(
-                self.prior.draw(n, rng), rng.random(n), self.potentials.log_prior
-            )
-        return whitened @ self.structure.to_reported.T
+            x = np.hstack([self.prior.draw(n, rng), np.zeros((n, self.structure.grouping.size))])
+            values = self._unwhitened(self.potentials.at_rank(x, rng.random(n), self.potentials.log_prior))
+        return self._with_drawn_effects(values[:, : len(self.structure.names)], rng)
 
 
 def smoothed(posterior: LogPosterior) -> LogPosterior:

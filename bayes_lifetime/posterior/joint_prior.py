@@ -64,6 +64,15 @@ class JointPrior(Layout):
         )
         return Term("pooled", log_density, forms, {}, np.ones(len(hierarchy.members)))
 
+    @property
+    def spreads(self) -> list[int]:
+        """The columns of the free SDs and correlations, of walks and of groups."""
+        groups = (i for block in self.structure.grouping.blocks for i in block.spread_positions.tolist())
+        return [
+            *(each.sd for each in self.hierarchies),
+            *(self.column[i] for i in groups if i in self.column),
+        ]
+
     def variable(self, name: str) -> Variable:
         return self.variables[self.column[self.structure.position(name)]]
 

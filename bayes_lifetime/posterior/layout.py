@@ -13,7 +13,7 @@ from bayes_lifetime.distributions.parameter import DefaultPrior, Parameter
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.likelihood.regression import Regression
 from bayes_lifetime.likelihood.structure import Structure
-from bayes_lifetime.maths.links import ASINH, IDENTITY, LOG
+from bayes_lifetime.maths.links import ASINH, IDENTITY, LOG, SQRT
 from bayes_lifetime.posterior.default_rule import SLOPE_SD, Level, level_prior
 from bayes_lifetime.posterior.evidence import Evidence
 from bayes_lifetime.posterior.parametrisation import Exponentials, Intercept, Parametrisation
@@ -81,7 +81,9 @@ class Layout:
                 self._matrix[walk] += self._matrix[first] - average.weights @ self._matrix[walk]
         matrix = self._matrix = self._matrix[:, : len(self.variables)].copy()
         intercepts = tuple(self._intercept(prefix, slopes[prefix]) for prefix in self.levels)
-        self.parametrisation = Parametrisation(matrix, self._offset, intercepts, self._exponentials(rising))
+        self.parametrisation = Parametrisation(
+            matrix, self._offset, intercepts, self._exponentials(rising), structure.grouping.size
+        )
 
     def evidence_for(self, parameter: Parameter) -> Evidence:
         """That of the part that it belongs to, or of the nearest."""
@@ -226,9 +228,9 @@ class Layout:
     def _default_prior(self, parameter: Parameter) -> DefaultPrior:
         evidence = self.evidence_for(parameter)
         prior = evidence.default_prior(parameter)
-        if not (self.has_priors or parameter.positive):  # a search is safest where the likelihood is concave
-            return DefaultPrior(0.0, prior.sd, parameter._unit(evidence.scale))
-        return prior
+        if not self.has_priors and parameter.name in self.structure.grouping.unsigned(self.fixed):
+            return replace(prior, link=SQRT)
+        return prior if self.has_priors else parameter._coordinate(evidence.scale) or prior
 
     def _linked_prior(self, parameter: Parameter) -> DefaultPrior:
         prior = self._default_prior(parameter)
@@ -315,9 +317,8 @@ class Layout:
             variable = Variable.stated(name, self.priors[name], default)
         elif pooled is not None:
             variable = Variable.default(pooled.name, default, label=name)
-            if pooled.is_walk:
-                self._matrix[position] = self._matrix[position - 1]
-                self._offset[position] = self._offset[position - 1]
+            self._matrix[position] = self._matrix[position - 1]
+            self._offset[position] = self._offset[position - 1]
         elif position in structure.intercepts:
             self._solve_for(position, self._at_means(structure.predictors[evidence.part.eta]))
             variable = Variable.default(LEVEL, default, label=name)

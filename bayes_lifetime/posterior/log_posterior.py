@@ -8,17 +8,23 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
+from bayes_lifetime.distributions.parameter import DefaultPrior
 from bayes_lifetime.errors import ModelError
+from bayes_lifetime.likelihood.effects import Integrator
 from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.likelihood.total import Likelihood
 from bayes_lifetime.maths import ops
+from bayes_lifetime.maths.newton import by_differences
 from bayes_lifetime.maths.terms import Derivatives, Term
 from bayes_lifetime.posterior.joint_prior import JointPrior
 from bayes_lifetime.posterior.parametrisation import Parametrisation
 from bayes_lifetime.posterior.priors import Statement
+from bayes_lifetime.posterior.unpooled import stated_effects, unpooled_terms
+from bayes_lifetime.posterior.variables import Variable
 
 WALLS = "A mixture's parts go in order of median life, its shares add up to 1, and a spline must rise."
 _MOST_TRIES = 500
+_STEP = 3e-4
 
 
 @dataclass(frozen=True)
@@ -29,18 +35,21 @@ class Potentials:
     likelihood: Likelihood
 
     def total(self, x: Any) -> Any:
-        return self.likelihood.total(self.parametrisation.parameters(x))
+        return self.likelihood.total(self.parametrisation.with_effects(x))
 
     def values(self, points: Floats) -> Floats:
-        return self.likelihood.values(self.parametrisation.parameters(points))
+        return self.likelihood.values(self.parametrisation.with_effects(points))
 
     def parameters(self, points: Floats, rng: np.random.Generator) -> Floats:
-        return self.parametrisation.parameters(points)
+        return self.parametrisation.with_effects(points)
 
 
 @dataclass(frozen=True, eq=False)
 class LogPosterior:
     """A function of the prior's coordinates: one dimensionless number for each free variable.
+
+    Group effects are not among those. `values` takes them apart. In `derivatives` they are integrated out of
+    a likelihood, and at their mode in a posterior.
 
     Attributes:
         priors: Those stated; the rest are the defaults. None for the likelihood alone.
@@ -74,17 +83,52 @@ class LogPosterior:
     @property
     def likelihood(self) -> Likelihood:
         """With the prior's walls, which are functions of the same parameters."""
-        walls = () if self.priors is None else self.structure.walls
+        walls = (
+            ()
+            if self.priors is None
+            else (*self.structure.walls, *unpooled_terms(self.structure, self.priors))
+        )
         return self.structure.likelihood.plus(*walls, *filter(None, [self.penalty]))
 
     @cached_property
     def potentials(self) -> Any:
         return Potentials(self.prior.parametrisation, self.likelihood)
 
-    def values(self, points: Floats) -> Floats:
-        """At each row."""
+    @cached_property
+    def integrator(self) -> Integrator:
+        return Integrator(self.likelihood, self.structure.grouping)
+
+    @property
+    def stand_in(self) -> "LogPosterior":
+        """One with the same variables, whose `derivatives` allow for group effects."""
+        return self
+
+    def effects_at(self, parameters: Floats) -> Floats:
+        """The mode of any group effects, given these whitened parameters."""
+        mode = self.integrator.mode(parameters) if self.structure.grouping else None
+        return np.zeros(self.structure.grouping.size) if mode is None else mode.effects
+
+    @property
+    def log_volume(self) -> Callable[[Floats], float] | None:
+        """What integrating over any group effects adds to the value at their mode, by Laplace's method."""
+        return self._log_volume if self.structure.grouping else None
+
+    def _log_volume(self, w: Floats) -> float:
+        mode = self.integrator.mode(self.prior.parameters(w))
+        return -np.inf if mode is None else mode.laplace - mode.value
+
+    def _variables(self, points: Floats, effects: Floats | None) -> Floats:
+        x = self.prior.constraints.value(points)
+        if not self.structure.grouping:
+            return x
+        return np.hstack(
+            [x, np.zeros((len(x), self.structure.grouping.size)) if effects is None else effects]
+        )
+
+    def values(self, points: Floats, effects: Floats | None = None) -> Floats:
+        """At each row, without the prior of any `effects`."""
         with np.errstate(all="ignore"):
-            total = self.potentials.values(self.prior.constraints.value(points)) + self.prior.value(points)
+            total = self.potentials.values(self._variables(points, effects)) + self.prior.value(points)
         return np.where(np.isfinite(total) & (total > ops.NEVER / 10), total, -np.inf)
 
     def derivatives(self, w: Floats, kernel: Callable[[Floats], Derivatives] | None = None) -> Derivatives:
@@ -95,6 +139,8 @@ class LogPosterior:
         self, w: Floats, kernel: Callable[[Floats], Derivatives] | None = None
     ) -> Derivatives:
         """`kernel` stands in for the likelihood of the whitened parameters."""
+        if self.structure.grouping and self.priors is None:
+            return Derivatives(*by_differences(self._log_marginals, _STEP)(w))
         constraints = self.prior.constraints
         parameters, jacobian, second = self.prior.parametrisation.expand(constraints.value(w))
         value, gradient, hessian = (kernel or self._whitened_derivatives)(parameters)
@@ -104,7 +150,12 @@ class LogPosterior:
         hessian.flat[:: len(w) + 1] += gradient * constraints.bend(w)
         return Derivatives(value, gradient, hessian)
 
+    def _log_marginals(self, points: Floats) -> Floats:
+        return np.array([self.integrator.log_marginal(own) for own in self.prior.parameters(points)])
+
     def _whitened_derivatives(self, parameters: Floats) -> Derivatives:
+        if self.structure.grouping:
+            return self.integrator.profiled(parameters)
         if self.structure.kernel is None:
             return self.likelihood.derivatives(parameters)
         tuned = self.structure.kernel.derivatives(parameters)
@@ -121,11 +172,21 @@ class LogPosterior:
         reachable = np.isclose(variable.constraint.value(w), values, rtol=1e-6, atol=0)
         return np.where(reachable, variable.log_density(w), -np.inf)
 
-    def reported(self, points: Floats, rng: np.random.Generator) -> Floats:
+    def reported(self, points: Floats, rng: np.random.Generator, effects: Floats | None = None) -> Floats:
         """The user's parameters at each row. Any that was summed out is drawn."""
         with np.errstate(all="ignore"):
-            whitened = self.potentials.parameters(self.prior.constraints.value(points), rng)
-        return whitened @ self.structure.to_reported.T
+            return self._unwhitened(self.potentials.parameters(self._variables(points, effects), rng))
+
+    def _unwhitened(self, values: Floats) -> Floats:
+        n = len(self.structure.names)
+        return np.hstack([values[:, :n] @ self.structure.to_reported.T, values[:, n:]])
+
+    def _with_drawn_effects(self, values: Floats, rng: np.random.Generator) -> Floats:
+        effects = self.structure.grouping.draw(values, rng)
+        for place, prior in stated_effects(self.structure, self.priors or {}).items():
+            variable = Variable.stated(self.structure.grouping.names[place], prior, DefaultPrior(0.0, 1.0))
+            effects[:, place] = variable.draw(len(values), rng)
+        return np.hstack([values, effects])
 
     def draw_prior(self, n: int, rng: np.random.Generator) -> Floats:
         """Reported values."""
@@ -135,5 +196,5 @@ class LogPosterior:
                 values = self.prior.parametrisation.parameters(self.prior.draw(n, rng))
                 values = values @ self.structure.to_reported.T
             if len(kept := np.vstack([kept, values[self.structure.allows(values)]])) >= n:
-                return kept[:n]
+                return self._with_drawn_effects(kept[:n], rng)
         raise ModelError(f"Hardly any draw from these priors is allowed. {WALLS}")

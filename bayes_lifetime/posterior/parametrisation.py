@@ -79,12 +79,25 @@ class Exponentials:
 
 @dataclass(frozen=True)
 class Parametrisation:
-    """parameters = matrix·x + offset, after any `exponentials`, with each Intercept's η and factor."""
+    """parameters = matrix·x + offset, after any `exponentials`, with each Intercept's η and factor.
+
+    `with_effects` passes `n_effects` more numbers through as they are.
+    """
 
     matrix: Floats
     offset: Floats
     intercepts: tuple[Intercept, ...]
     exponentials: Exponentials | None = None
+    n_effects: int = 0
+
+    def own(self, x: Any) -> Any:
+        return x[..., : -self.n_effects] if self.n_effects else x
+
+    def with_effects(self, x: Any) -> Any:
+        parameters = self.parameters(self.own(x))
+        if not self.n_effects:
+            return parameters
+        return ops.backend(x).concatenate([parameters, x[..., -self.n_effects :]], axis=-1)
 
     def parameters(self, x: Any) -> Any:
         """For a vector of variables, each row of a matrix of them, or a tensor."""

@@ -14,6 +14,7 @@ from bayes_lifetime.errors import ModelError, unknown
 from bayes_lifetime.libraries import library
 from bayes_lifetime.maths.jet import Jet, value_of
 from bayes_lifetime.maths.links import Link
+from bayes_lifetime.maths.ops import is_tensor
 
 _IMPROPER = ("Flat", "HalfFlat")
 _UNCOMPILED = "FAST_COMPILE"
@@ -140,6 +141,8 @@ class Prior:
         return pytensor.function([x], outputs, mode=_UNCOMPILED, on_unused_input="ignore")
 
     def _log_density(self, x: Any) -> Any:
+        if is_tensor(x):
+            return library("pymc").logp(self._dist(), x)
         points = np.asarray(value_of(x), dtype=float)
         value, slope, curvature = (np.reshape(part, points.shape) for part in self._compiled(points.ravel()))
         return x.chain(value, slope, curvature) if isinstance(x, Jet) else value

@@ -9,7 +9,7 @@ from bayes_lifetime.arguments import Floats, normal_multiplier
 from bayes_lifetime.distributions.parameter import DefaultPrior
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.maths import ops
-from bayes_lifetime.maths.links import ASINH, IDENTITY, LOG, LOGIT
+from bayes_lifetime.maths.links import ASINH, ATANH, IDENTITY, LOG, LOGIT
 from bayes_lifetime.posterior.priors import Between, Prior, Statement
 from bayes_lifetime.posterior.transforms import Constraint
 
@@ -51,13 +51,15 @@ class Variable:
     def stated(cls, name: str, prior: Statement, default: DefaultPrior) -> "Variable":
         """The default gives the range, whose upper end is one that the data set, and a size."""
         lower, upper = (default.unit * end for end in default.link.ends)
-        unit = 1.0 if lower == 0 else default.unit
+        unit, kind = 1.0 if lower == 0 else default.unit, "a correlation" if lower == -1 else "a fraction"
         if isinstance(prior, Between):
-            if default.is_fraction:
-                if not 0 < prior.low < prior.high < 1:
-                    raise ModelError(f"{name!r} is a fraction, so its prior must lie above 0 and below 1.")
-                centre, sd = prior._normal(LOGIT)
-                return cls(name, Constraint(LOGIT, 0.0, 1.0, centre), sd, prior)
+            if default.is_bounded:
+                if not lower < prior.low < prior.high < upper:
+                    raise ModelError(
+                        f"{name!r} is {kind}, so its prior must lie above {lower:g} and below 1."
+                    )
+                centre, sd = prior._normal(default.link)
+                return cls(name, Constraint(default.link, 0.0, 1.0, centre), sd, prior)
             if prior.low <= lower:
                 raise ModelError(
                     f"{name!r} is positive, but its prior starts at {prior.low:g}. Give a low above 0."
@@ -76,22 +78,22 @@ class Variable:
                 name, Constraint.onto(0, upper, default.median if lower == 0 else unit, 1), None, prior
             )
         outside = np.mean(prior._draws <= lower) if prior._support[0] < lower else 0.0
-        if outside > _MOST_OUTSIDE:
+        if outside > _MOST_OUTSIDE and not default.is_bounded:
             raise ModelError(
                 f"{name!r} is positive, but its prior {prior!r} puts {outside:.0%} below 0. "
                 "Use Between, or a distribution on positive numbers such as Gamma or LogNormal."
             )
-        if default.is_fraction and (above := np.mean(prior._draws >= 1)) > _MOST_OUTSIDE:
+        if default.is_bounded and (outside := outside + np.mean(prior._draws >= 1)) > _MOST_OUTSIDE:
             raise ModelError(
-                f"{name!r} is a fraction, but its prior {prior!r} puts {above:.0%} above 1. Use Between or "
-                "Beta."
+                f"{name!r} is {kind}, but its prior {prior!r} puts {outside:.0%} out of range. Use Between "
+                "or Beta."
             )
         low, high = max(lower, prior._support[0]), min(upper, prior._support[1])
         inside = prior._draws[(prior._draws > low) & (prior._draws < high)]
         _refuse_above(name, prior, inside.min() if len(inside) else np.inf, upper)
         first, centre, third = np.quantile(inside, [0.25, 0.5, 0.75])
         constraint = Constraint.onto(low, high, centre, min(third - first, unit))
-        return cls(name, constraint, None, prior, most=1.0 if default.is_fraction else np.inf)
+        return cls(name, constraint, None, prior, most=1.0 if default.is_bounded else np.inf)
 
     @property
     def is_proper(self) -> bool:
@@ -152,6 +154,7 @@ class Variable:
             IDENTITY: f"normal, mean {self.constraint.base:.4g}, SD {self.sd * unit:.3g}",
             LOG: f"lognormal, median {median:.3g}, SD of log {self.sd:.3g}",
             LOGIT: f"anywhere from 0 to {unit:.4g} (logit-normal, {about}SD {self.sd:.3g})",
+            ATANH: f"anywhere from -1 to 1 (normal in atanh, SD {self.sd:.3g})",
             ASINH: f"of either sign, median {median:.3g} (normal in asinh(x/{unit:.3g}), SD {self.sd:.3g})",
         }[link]
 

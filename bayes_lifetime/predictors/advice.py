@@ -14,7 +14,7 @@ CONTRASTS = (
 LOGIC = "Combine conditions with &, | and ~, each in brackets: I((x > 1) & (x < 3))."
 
 _EXTREMES = "Write np.minimum(a, b) or np.maximum(a, b)."
-_POOLING = "To pool the levels of a column, name it with group=."
+_POOLING = "Effects that vary by group go in brackets, as a term of their own: x + (1 | lot)."
 _INSTEAD = {
     "strata": "Name the column with strata= instead, in a Cox model. "
     'In any other, survreg\'s strata are dispersion="C(site)".',
@@ -49,7 +49,7 @@ _USAGE = {
     "I": "I takes one piece of arithmetic on columns of numbers, or a comparison of like with like: I(x**2).",
 }
 _SYNTAX = {
-    r"(?<![\w(])\([^()]*\|[^()]*\)": _POOLING,
+    r"(?<![\w(])\([^()]*\|[^()]*\)|^[^()|]*\|[^()|]*$": _POOLING,
     r"&&|\|\||!(?!=)": LOGIC,
     r"\$": "Name a column on its own, without its table and $.",
     r"(^|[-+~ ])\.( |$|[-+])": "A dot for all other columns is not supported: name each of them.",

@@ -23,7 +23,7 @@ from bayes_lifetime.predictors.advice import BACKTICKS, RIGHT_SIDE_ONLY, syntax_
 BASES = frozenset({"poly", "bs", "cr", "cs", "cc"})
 _MOST_PRODUCTS = 20_000
 _MOST_NESTING = 200
-_QUOTED = re.compile(r"""`(?P<name>[^`]*)`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
+QUOTED = re.compile(r"""`(?P<name>[^`]*)`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""")
 _STAND_IN = re.compile(r"\b_quoted_([0-9a-f]*)_\b")
 _R_CONSTANTS = {"TRUE": "True", "FALSE": "False", "pi": "np.pi", "NULL": "None"}
 
@@ -82,7 +82,7 @@ def _without_backticks(code: str) -> str:
         # As Python does with its own names: N/mm² is N/mm2.
         return quoted[0] if name is None else f" {_stand_in(unicodedata.normalize('NFKC', name))} "
 
-    return _QUOTED.sub(replacement, code).strip()
+    return QUOTED.sub(replacement, code).strip()
 
 
 def _with_backticks(code: str) -> str:

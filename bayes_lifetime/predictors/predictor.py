@@ -11,6 +11,7 @@ from bayes_lifetime.distributions.parameter import Parameter
 from bayes_lifetime.maths.links import IDENTITY, Link
 from bayes_lifetime.maths.terms import Dense, Linear, scalar
 from bayes_lifetime.predictors.basis import Basis
+from bayes_lifetime.predictors.grouping import Memberships
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +22,12 @@ class Rows:
         design: That of η. It has no columns where each part of the family has an η of its own.
         others: The design of each other parameter that has a formula.
         offsets: What is added to each η that has an offset.
-        groups: Known groups count from 0; those that the data never saw follow them.
     """
 
     design: Floats
     others: dict[str, Floats] = field(default_factory=dict)
     offsets: dict[str, Floats] = field(default_factory=dict)
-    groups: np.ndarray | None = None
+    groups: Memberships | None = None
     strata: np.ndarray | None = None
 
     def __len__(self) -> int:
@@ -41,11 +41,14 @@ class Rows:
         others, offsets = (
             {name: v[rows] for name, v in each.items()} for each in (self.others, self.offsets)
         )
-        groups, strata = (None if array is None else array[rows] for array in (self.groups, self.strata))
-        return Rows(self.design[rows], others, offsets, groups, strata)
+        groups = None if self.groups is None else self.groups[rows]
+        return Rows(
+            self.design[rows], others, offsets, groups, None if self.strata is None else self.strata[rows]
+        )
 
     def columns(self) -> list[np.ndarray]:
-        arrays = (*self.designs.values(), *self.offsets.values(), self.groups, self.strata)
+        groups = () if self.groups is None else (self.groups.levels, self.groups.loadings)
+        arrays = (*self.designs.values(), *self.offsets.values(), *groups, self.strata)
         return [column for array in arrays if array is not None for column in np.atleast_2d(array.T)]
 
 

@@ -90,7 +90,7 @@ def parameter_figures(fits: Sequence[Fit]) -> list[Figure]:
     if not isinstance(main, Posterior):
         return []
     structure = main._structure
-    own = [] if structure.intercepts else sorted(structure.scalars, key=lambda i: not structure.fractions[i])
+    own = [] if structure.intercepts else sorted(structure.scalars, key=lambda i: i not in structure.bounded)
     positions = [*own, *structure.coefficient_positions]
     if len(positions) < 2:
         positions = [*own, *structure.eta.positions]

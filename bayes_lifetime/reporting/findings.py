@@ -93,7 +93,7 @@ def hazard(fit: Fit, at: Any, level: float) -> str:
 def sampling(fit: Any) -> str:
     """Whether a posterior's draws can be trusted."""
     run = fit._run
-    is_poor = run.warnings if run.method == "importance" else run.complaints(fit._structure.names)
+    is_poor = run.warnings if run.method == "importance" else run.complaints(fit._structure.all_names)
     return "The sampler failed its own checks: see the warnings." if is_poor else "The sampler converged."
 
 

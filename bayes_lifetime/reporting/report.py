@@ -82,7 +82,7 @@ def _ordered(fits: Any) -> list[Fit]:
     if len({method_name(fit.method) for fit in listed}) < len(listed) or not all(
         fit.model._title == first._title
         and getattr(fit.model, "family", None) == getattr(first, "family", None)
-        and set(fit._covariates.names) - {fit.model.group} == set(listed[0]._covariates.names) - {first.group}
+        and _needed(fit) == _needed(listed[0])
         and same_rows(fit.model.data, first.data)
         for fit in listed
     ):
@@ -251,3 +251,7 @@ def _attempt(work: Any) -> Any:
         return work()
     except LifetimeError as error:
         return str(error)
+
+
+def _needed(fit: Fit) -> set[str]:
+    return set(fit._covariates.names) - set(fit._covariates.optional)

@@ -69,8 +69,7 @@ def _first_proposal(target: Target, rng: np.random.Generator) -> Mixture:
         near = near.plus(target.rivals, 0.4)
     if prior.flat:
         return near
-    with np.errstate(all="ignore"):
-        z = target.transform.inverse(prior.constraints.locate(prior.draw(_POINTS, rng)))
+    z = target.from_prior(_POINTS, rng)
     z = z[np.abs(z).max(axis=1) < _FARTHEST]
     if len(z) < _POINTS / 10:
         return near

@@ -8,6 +8,9 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.libraries import library
+from bayes_lifetime.maths.slicing import thinned
+
+MOST_EFFECTS_JUDGED = 2000
 
 
 def arviz() -> Any:
@@ -30,9 +33,14 @@ def container(groups: Mapping[str, Any]) -> Any:
     return arviz().InferenceData(**groups) if _is_old() else xr.DataTree.from_dict(dict(groups))
 
 
-def convergence(draws: Floats) -> Floats:
-    """Rank-normalised R-hat, bulk ESS and tail ESS, from chains by draws by parameters."""
-    az = arviz()
+def convergence(draws: Floats, n_main: int | None = None) -> Floats:
+    """Rank-normalised R-hat, bulk ESS and tail ESS, from chains by draws by parameters.
+
+    After the first `n_main` come group effects, which are all alike. Of very many, only some are judged.
+    """
+    az, n = arviz(), draws.shape[2] if n_main is None else n_main
+    judged = np.append(np.arange(n), thinned(np.arange(n, draws.shape[2]), MOST_EFFECTS_JUDGED))
+    table = np.full((draws.shape[2], 3), np.nan)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         tails = {} if _is_old() else {"prob": (0.05, 0.95)}
@@ -46,9 +54,10 @@ def convergence(draws: Floats) -> Floats:
                 az.ess(draws[..., i], method="bulk"),
                 az.ess(draws[..., i], method="tail", **tails),
             )
-            for i in range(draws.shape[2])
+            for i in judged
         ]
-    return np.array(columns, dtype=float).reshape(-1, 3)
+    table[judged] = np.array(columns, dtype=float).reshape(-1, 3)
+    return table
 
 
 def smooth_log_weights(log_weights: Floats, relative_ess: float = 1.0) -> tuple[Floats, Floats]:

@@ -21,7 +21,7 @@ def confidence_draws(maximised: LogPosterior, best: Optimum, n: int = 4000) -> F
     """
     structure = maximised.structure
     # Past a wall, or towards an edge, the likelihood need not fall, so it cannot be followed there.
-    priors = None if structure.walls else maximised.priors or {}
+    priors = None if structure.walls or structure.grouping else maximised.priors or {}
     posterior = LogPosterior(structure, priors, {**maximised.fixed, **best.held})
     prior = posterior.prior
     mode, z = prior.locate(best.parameters), even_normals(n, prior.size)

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.maths.newton import Objective, covariance_root
-from bayes_lifetime.optimize.pooling import Conditional
+from bayes_lifetime.optimize.pooling import Conditional, Volume
 from bayes_lifetime.posterior.transforms import Affine, Chain, PullBack, Transform
 
 _DEEPEST = 7.0  # how far the log marginal falls before a walk ends
@@ -125,7 +125,9 @@ class _Stop:
     hessian: Floats
 
 
-def laplace_transform(objective: Objective, mode: Floats, root: Floats, keys: list[int]) -> Transform:
+def laplace_transform(
+    objective: Objective, mode: Floats, root: Floats, keys: list[int], volume: Volume = None
+) -> Transform:
     """`root` times its transpose is the covariance at `mode`."""
     size, centre = len(mode), mode.copy()
     free = np.setdiff1d(np.arange(size), keys)
@@ -137,7 +139,7 @@ def laplace_transform(objective: Objective, mode: Floats, root: Floats, keys: li
         covariance = root @ root[key]
         sd = np.sqrt(covariance[key])
         drift = np.where(np.isin(np.arange(size), free), covariance / covariance[key], np.arange(size) == key)
-        stops = _walk(objective, mode, keys, key, sd, drift)
+        stops = _walk(Conditional(objective, mode, keys, volume), mode, keys, key, sd, drift)
         if len(stops) < 3:
             stops = [_Stop(mode + z * sd * drift, -z * z / 2, hessian) for z in np.linspace(-4, 4, 9)]
         skew = _marginal(stops, key)
@@ -153,10 +155,9 @@ def laplace_transform(objective: Objective, mode: Floats, root: Floats, keys: li
 
 
 def _walk(
-    objective: Objective, mode: Floats, keys: list[int], key: int, sd: float, drift: Floats
+    conditional: Conditional, mode: Floats, keys: list[int], key: int, sd: float, drift: Floats
 ) -> list[_Stop]:
     """Conditional modes along the key, about one posterior SD apart, out into both tails."""
-    conditional = Conditional(objective, mode, keys)
 
     def stop_at(guess: Floats) -> _Stop | None:
         top, log_marginal = conditional.at(guess[keys], _TOLERANCE, guess)

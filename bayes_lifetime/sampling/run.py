@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.errors import listing
+from bayes_lifetime.sampling.arviz_versions import MOST_EFFECTS_JUDGED
 
 SAMPLERS = ("nuts", "importance", "pymc")
 HIGHEST_R_HAT = 1.01
@@ -45,12 +46,17 @@ class Run:
         return int(self.statistics["diverging"].sum()) if "diverging" in self.statistics else 0
 
     @property
+    def _judged(self) -> np.ndarray:
+        is_blank = np.isnan(self.convergence).all(axis=1)
+        return ~is_blank | (len(is_blank) <= MOST_EFFECTS_JUDGED) | is_blank.all()
+
+    @property
     def unmixed(self) -> np.ndarray:
-        return ~(self.convergence[:, 0] <= HIGHEST_R_HAT)
+        return self._judged & ~(self.convergence[:, 0] <= HIGHEST_R_HAT)
 
     @property
     def scarce(self) -> np.ndarray:
-        return ~(self.convergence[:, 1:].min(axis=1) >= LEAST_ESS)
+        return self._judged & ~(self.convergence[:, 1:].min(axis=1) >= LEAST_ESS)
 
     @property
     def may_be_biased(self) -> bool:
@@ -70,13 +76,13 @@ class Run:
         if self.unmixed.any():
             complaints.append(
                 f"The chains have not converged on {listing(labels[self.unmixed])} (R-hat up to "
-                f"{self.convergence[:, 0].max():.3f}, wanted {HIGHEST_R_HAT} or less), so do not rely on "
-                f"these results. Ask for more draws and tune; if that does not help, {remedy}."
+                f"{self.convergence[self._judged, 0].max():.3f}, wanted {HIGHEST_R_HAT} or less), so do not "
+                f"rely on these results. Ask for more draws and tune; if that does not help, {remedy}."
             )
         if self.scarce.any():
             complaints.append(
                 f"The effective sample size (ESS) of {listing(labels[self.scarce])} is as low as "
-                f"{self.convergence[:, 1:].min():.0f}, wanted {LEAST_ESS} or more, so limits are rough. Ask "
-                "for more draws."
+                f"{self.convergence[self._judged, 1:].min():.0f}, wanted {LEAST_ESS} or more, so limits are "
+                "rough. Ask for more draws."
             )
         return complaints

@@ -5,7 +5,7 @@ import numpy as np
 from bayes_lifetime.progress import progress_bar
 from bayes_lifetime.sampling.adaptation import MOST_COORDINATES, is_far_from_normal
 from bayes_lifetime.sampling.arviz_versions import convergence
-from bayes_lifetime.sampling.gradient import log_density
+from bayes_lifetime.sampling.gradient import log_density, tuned_kernel
 from bayes_lifetime.sampling.importance import importance_sample
 from bayes_lifetime.sampling.nuts import Effort, run_nuts
 from bayes_lifetime.sampling.run import HIGHEST_K, LEAST_ESS, Run
@@ -61,8 +61,8 @@ def _by_nuts(
     rng: np.random.Generator,
     progress: bool | None,
 ) -> Run:
-    kernel = target.posterior.structure.kernel
-    threaded = kernel is not None and len(kernel.response) > _ROWS_WORTH_THREADS
+    structure, kernel = target.posterior.structure, tuned_kernel(target.posterior)
+    threaded = kernel is not None and len(structure.merged_rows) > _ROWS_WORTH_THREADS
     with progress_bar("Compiling", None, progress if kernel is None else False):
         function = log_density(target)
     may_fold = target.size <= MOST_COORDINATES
@@ -79,10 +79,10 @@ def _by_nuts(
         values = target.reported(z if fold is None else fold.unfold(z, rng), rng).reshape(chains, draws, -1)
         components = 1 if fold is None else len(fold.mixture.shares)
         details = {**vars(effort), "components": components, "attempts": attempt}
-        run = Run("nuts", seed, values, convergence(values), statistics, details)
+        run = Run("nuts", seed, values, convergence(values, len(structure.names)), statistics, details)
         is_slow = may_thin and bool(run.unmixed.any() or run.scarce.any())
         gradients = statistics["n_steps"].sum() * effort.thin * components
-        work = gradients * (len(target.posterior.structure.merged_rows) + _OVERHEAD_ROWS)
+        work = gradients * (len(structure.merged_rows) + _OVERHEAD_ROWS)
         is_last = tune is not None or attempt == 3 or (attempt == 2 and work > _MOST_WORK_TO_OUTDO)
         if is_last or not (run.divergences or is_slow):
             break
@@ -95,7 +95,7 @@ def _by_nuts(
             # A slow folded run has mostly had an unlucky mixture, so it first gets another.
             thins = is_slow and (not is_folded or attempt == 2)
             effort = Effort(2 * effort.tune, caution, effort.thin * (3 if thins else 1))
-    notes = run.complaints(target.posterior.structure.names)
+    notes = run.complaints(structure.all_names)
     if fold is None and target.rivals is not None and (share := target.rivals.shares.sum()) > _MINOR_MODE:
         notes.append(
             f"The posterior has other modes, with roughly {share:.0%} of its mass, and with this many "

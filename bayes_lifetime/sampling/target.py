@@ -34,13 +34,15 @@ class Target:
     def of(cls, posterior: LogPosterior) -> "Target":
         prior, parameters = posterior.prior, posterior.structure.family.parameters
         # A posterior bends most along a pooling SD, and has an arm where a parameter nears its edge at 0.
-        sds = [each.sd for each in prior.hierarchies]
+        sds = prior.spreads
         edges = [
             prior.centres[own.name] for own in parameters if own._may_be_zero and own.name in prior.centres
         ]
         is_blend = any(part.rank for part in posterior.structure.parts)
         (mode, root, _), *others = _modes(posterior, sds, has_ridges=bool(edges) or is_blend)
-        transform = laplace_transform(posterior.derivatives, mode, root, edges[-1:] + sds)
+        transform = laplace_transform(
+            posterior.derivatives, mode, root, edges[-1:] + sds, posterior.log_volume
+        )
         return cls(posterior, transform, _as_mixture(others, transform) if others and is_blend else None)
 
     @property
@@ -58,6 +60,11 @@ class Target:
         log_ratio = self.values(z) - log_proposal
         return np.maximum(log_ratio - log_ratio.max(), -700)
 
+    def from_prior(self, n: int, rng: np.random.Generator) -> Floats:
+        prior = self.posterior.prior
+        with np.errstate(all="ignore"):
+            return self.transform.inverse(prior.constraints.locate(prior.draw(n, rng)))
+
     def reported(self, z: Floats, rng: np.random.Generator) -> Floats:
         return self.posterior.reported(self.transform.forward(z)[0], rng)
 
@@ -73,7 +80,7 @@ def _modes(posterior: LogPosterior, sds: list[int], has_ridges: bool) -> list[Mo
     prior, found = posterior.prior, []
     for start in (*map(prior.locate, starts_of(posterior, None)), np.zeros(prior.size)):
         if sds:
-            top, root = marginal_mode(posterior.derivatives, start, sds, tolerance=0.05)
+            top, root = marginal_mode(posterior.derivatives, start, sds, posterior.log_volume, tolerance=0.05)
         else:
             top = maximise(posterior.derivatives, start, tolerance=1e-3, iterations=100)
             root = covariance_root(top.hessian) if top.value > -np.inf else top.hessian

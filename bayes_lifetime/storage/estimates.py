@@ -13,6 +13,7 @@ from bayes_lifetime.errors import LifetimeError, ModelError, listing, silenced
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.cox_competing import CompetingCoxFit
 from bayes_lifetime.fits.fine_gray import FineGrayFit
+from bayes_lifetime.fits.frailty import FrailtyFit
 from bayes_lifetime.fits.maximum import MaximumFit
 from bayes_lifetime.fits.posterior import Posterior
 from bayes_lifetime.fits.sandwich import as_robust
@@ -30,13 +31,16 @@ _BY_DRAW = ("chain", "draw")
 _CONVERGENCE = ["r_hat", "ess_bulk", "ess_tail"]
 _PRIOR_COLUMNS = ["prior", "lower", "upper", "source"]
 _REPORT_LEVEL = 0.95
+_MOST_NAMED_EFFECTS = 200  # more go in one array, since each variable of a file takes a millisecond or two
 
 
 def write_fit(contents: Contents, fit: Keepable) -> dict[str, Any]:
-    names = fit._names if isinstance(fit, Partial) else fit._structure.names
+    names = fit._structure.all_names if isinstance(fit, Posterior) else fit._names
     contents.labels |= {
         axis: [legal_name(name) for name in names] for axis in ("parameter", "other_parameter")
     }
+    if fit.model._grouping and (isinstance(fit, Partial) or len(names) < len(fit._structure.all_names)):
+        contents.version = 2
     record: dict[str, Any] = {"method": fit.method, "parameters": list(names), "warnings": list(fit.warnings)}
     if not isinstance(fit, Partial):
         record |= {"priors": _write_priors(fit._priors), "witness": to_json(_witness(fit))}
@@ -47,7 +51,9 @@ def write_fit(contents: Contents, fit: Keepable) -> dict[str, Any]:
 
 def read_fit(contents: Contents, record: dict[str, Any], model: Any) -> Keepable:
     is_partial = record["kind"] == "partial_likelihood"
-    names = model._coefficients if is_partial else model._structure.names
+    names = model._classical_names if is_partial else model._structure.all_names
+    if record["kind"] == "maximum" and len(record["parameters"]) == len(model._structure.names):
+        names = model._structure.names
     if list(names) != record["parameters"]:
         raise ModelError(
             f"The saved fit has the parameters {listing(record['parameters'])}, but its model now has "
@@ -81,13 +87,16 @@ def _write_draws(contents: Contents, fit: Posterior) -> dict[str, Any]:
     contents.version = max(contents.version, 2 if fit.method == "pymc" else 1)
     contents.labels["diagnostic"] = _CONVERGENCE
     contents.add("diagnostics", "convergence", ("parameter", "diagnostic"), run.convergence)
-    return {
+    names, effects = fit._structure.all_names, {}
+    if fit._structure.grouping.size > _MOST_NAMED_EFFECTS:
+        names, contents.version = fit._structure.names, 2
+        effects["effects"] = contents.add(
+            group, "group_effects", (*_BY_DRAW, "effect"), run.draws[..., len(names) :]
+        )
+    return effects | {
         "kind": "draws",
         "seed": run.seed,
-        "draws": [
-            contents.add(group, name, _BY_DRAW, run.draws[..., i])
-            for i, name in enumerate(fit._structure.names)
-        ],
+        "draws": [contents.add(group, name, _BY_DRAW, run.draws[..., i]) for i, name in enumerate(names)],
         "statistics": {
             name: contents.add("sample_stats", name, _BY_DRAW, array)
             for name, array in run.statistics.items()
@@ -99,6 +108,8 @@ def _write_draws(contents: Contents, fit: Posterior) -> dict[str, Any]:
 
 def _read_draws(contents: Contents, record: dict[str, Any], model: Any, names: Sequence[str]) -> Posterior:
     draws = np.stack([contents.arrays[path] for path in record["draws"]], axis=2)
+    if "effects" in record:
+        draws = np.dstack([draws, contents.arrays[record["effects"]]])
     run = Run(
         method=record["method"],
         seed=record["seed"],
@@ -148,6 +159,8 @@ def _read_point(
     if record["kind"] == "partial_likelihood":
         if isinstance(model, FineGray):
             return FineGrayFit(model, record["warnings"], **shared)
+        if model._grouping:
+            return FrailtyFit(model, record["warnings"], **shared)
         return (CompetingCoxFit._from_estimates if model.competing else CoxFit)(
             model, record["warnings"], **shared
         )

@@ -13,6 +13,7 @@ from bayes_lifetime.models.fine_gray import FineGray
 from bayes_lifetime.models.parametric import Model
 from bayes_lifetime.posterior.priors import Between, Prior, Statement
 from bayes_lifetime.predictors.design import Design
+from bayes_lifetime.predictors.group_terms import split_group_terms
 from bayes_lifetime.predictors.safe_formula import check_keepable
 from bayes_lifetime.storage.families import read_family, write_family
 from bayes_lifetime.storage.netcdf import Contents
@@ -40,15 +41,15 @@ def write_model(contents: Contents, model: Model | Cox, has_baseline: bool) -> d
     if (
         keywords.keys() & {"competing", "cause"}
         or model.data._is_weighted
+        or model._grouping.designs
         or any(design.offset is not None for design in _designs(model))
     ):
         contents.version = 2
     if getattr(model, "formulas", None):
         contents.version = 2
         keywords["formulas"] = dict(model.formulas)  # type: ignore[union-attr, arg-type]
-    for text in _formulas(keywords):
+    for text in _formulas(keywords, model.data):
         check_keepable(text, model.data._table.frame.columns)
-    covariates = model._covariates if isinstance(model, Cox) else model._structure.covariates
     if isinstance(model, Cox):
         cuts = model.cuts if has_baseline and kind == "Cox" else model._cuts
         keywords["cuts"] = None if cuts is None else [float(cut) for cut in cuts]
@@ -67,7 +68,7 @@ def write_model(contents: Contents, model: Model | Cox, has_baseline: bool) -> d
             }
             for design in _designs(model)
         ],
-        "data": write_data(contents, model.data, covariates.names),
+        "data": write_data(contents, model.data, model._covariates.names),
     }
 
 
@@ -76,7 +77,7 @@ def read_model(contents: Contents, record: dict[str, Any]) -> Model | Cox:
     keywords = {name: from_json(record["keywords"][name]) for name in _KEYWORDS[kind]}
     for name in record["keywords"].keys() & {"formulas", "competing"}:
         keywords[name] = from_json(record["keywords"][name])
-    for text in _formulas(keywords):
+    for text in _formulas(keywords, data):
         check_keepable(text, data._table.frame.columns)
     if kind == "Cox":
         keywords["cuts"] = record["keywords"]["cuts"]
@@ -103,9 +104,10 @@ def witness_rows(data: Lifetimes) -> np.ndarray:
     return np.arange(_WITNESS_ROWS) * (len(data) - 1) // (_WITNESS_ROWS - 1)
 
 
-def _formulas(keywords: dict[str, Any]) -> list[str]:
+def _formulas(keywords: dict[str, Any], data: Lifetimes) -> list[str]:
     texts = (keywords["formula"], keywords.get("dispersion"), *dict(keywords.get("formulas", {})).values())
-    return [text for text in texts if text is not None]
+    split = [split_group_terms(text, data) for text in texts if text is not None]
+    return [text for rest, terms in split for text in (rest, *(term.formula for term in terms))]
 
 
 def _designs(model: Model | Cox) -> Iterator[Design]:
@@ -113,6 +115,7 @@ def _designs(model: Model | Cox) -> Iterator[Design]:
         yield model._design
     else:
         yield from model._structure.designs.values()
+    yield from model._grouping.designs
 
 
 def _bounded(learnt: Any) -> Any:

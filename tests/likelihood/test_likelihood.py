@@ -74,11 +74,19 @@ def models_with_every_feature():
 @pytest.mark.parametrize("model", list(models_with_every_feature()), ids=lambda model: model._title)
 def test_derivatives_against_differences(model):
     target = model._target
-    point = target.transform.forward(np.full(target.size, 0.3))[0]
-    exact, rough = target.posterior.derivatives(point), by_differences(target.posterior.values, 2e-4)(point)
+    point = target.transform.forward(np.full(target.posterior.prior.size, 0.3))[0]
+    posterior, n = target.posterior, len(point) - len(model._grouping.spreads)
+
+    def values(points):  # with any group effects at their mode, and their SD held
+        points = np.hstack([points, np.tile(point[n:], (len(points), 1))])
+        effects = np.array([posterior.effects_at(own) for own in posterior.prior.parameters(points)])
+        sd = posterior.prior.parameters(point)[-1]
+        return posterior.values(points, effects) - 0.5 * ((effects / sd) ** 2).sum(axis=1)
+
+    exact, rough = posterior.derivatives(point), by_differences(values, 2e-4)(point[:n])
     assert exact.value == pytest.approx(rough.value, rel=1e-9)
-    assert_allclose(exact.gradient, rough.gradient, rtol=1e-4, atol=1e-4)
-    assert_allclose(exact.hessian, rough.hessian, rtol=1e-4, atol=1e-3)
+    assert_allclose(exact.gradient[:n], rough.gradient, rtol=1e-4, atol=1e-4)
+    assert_allclose(exact.hessian[:n, :n], rough.hessian, rtol=1e-4, atol=1e-3)
     assert_allclose(
         target.posterior.prior.locate(target.posterior.prior.parameters(point)),
         point,

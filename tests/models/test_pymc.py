@@ -6,6 +6,7 @@ import pytensor
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.special import logsumexp
 
 import bayes_lifetime as bl
@@ -105,6 +106,12 @@ def featured(name):
         "threshold": lambda: bl.Model(data, "gompertz", "x", threshold=True),
         "a user's": lambda: bl.Model(data, Burr, "x"),
         "groups": lambda: bl.Model(data, "weibull", "x", group="lot"),
+        "slopes": lambda: bl.Model(data, "lognormal", "x + (1 + x | lot) + (1 | count)"),
+        "a shape by group": lambda: bl.Model(data, "weibull", formulas={"shape": "(1 | lot)"}),
+        "nested": lambda: bl.Model(
+            right_censored(frame.upper.fillna(9), **frame[["x", "lot"]], n=frame["count"]),
+            formula="x + (1 + x | lot/n)",
+        ),
         "cox": lambda: bl.Cox(data, "x", strata="lot", cuts=[2, 4]),
         "frailty": lambda: bl.Cox(data, "x", group="lot", priors={"log_hazard[2]": bl.Between(-3, 0)}),
     }[name]()
@@ -113,28 +120,44 @@ def featured(name):
 KERNELS = [*FAMILIES[:7], "mostly running", "mostly running, with a slope", "many rows", "stated", "a life"]
 KERNELS += ["no level", "flat"]
 COMPILED = [*FAMILIES[7:], "formula", "signed formula", "threshold", "a user's", "groups", "cox", "frailty"]
+COMPILED += ["nested"]
 
 
-@pytest.mark.parametrize("name", [*KERNELS, *COMPILED])
+@pytest.mark.parametrize("name", [*KERNELS, *COMPILED, "slopes", "a shape by group"])
 def test_the_samplers_density_is_the_pymc_models(name):
     model = featured(name)
     graph, posterior, structure = model.to_pymc(), model._smoothed, model._structure
-    reported = graph.replace_rvs_by_values([graph[name] for name in structure.names])
+    stems = [stem for block in structure.grouping.blocks for stem in block.stems]
+    names = [*structure.names, *(f"effects({stem})" for stem in stems)]
+    reported = graph.replace_rvs_by_values([graph[name] for name in names])
     function, prior, gaps = evaluator(graph, [graph.logp(), *reported]), posterior.prior, []
 
     def ours(point):
-        whitened = structure.to_whitened @ function(*point)[1:]
-        return model._log_posterior.prior.locate(whitened)[: prior.size]
+        values = function(*point)[1:]
+        w = model._log_posterior.prior.locate(structure.to_whitened @ values[: len(structure.names)])
+        return np.concatenate([w[: prior.size], *values[len(structure.names) :]])
+
+    def density(x):
+        w, effects, value = x[None, : prior.size], x[None, prior.size :], 0.0
+        if structure.grouping:
+            root = structure.grouping.root(prior.parameters(w[0])).toarray()
+            value = stats.multivariate_normal(cov=root @ root.T).logpdf(effects[0])
+        return value + posterior.values(w, effects)[0]
 
     for point in points(graph):
         if "change_point" in structure.names:
             point[-1] = np.array(0.0)  # its uniform rank
-        log_volume = 0.0
-        for block in structure.pooled:  # PyMC holds linear combinations of the pooled effects
-            k = [value.name for value in graph.value_vars].index(f"{block.name}_z")
-            moved = [ours([*point[:k], point[k] + step, *point[k + 1 :]]) for step in np.eye(len(point[k]))]
-            log_volume += np.log(np.linalg.svd(moved - ours(point))[1]).sum()
-        gaps.append(function(*point)[0] - log_volume - posterior.values(ours(point)[None])[0])
+        moved = [np.empty((0, len(ours(point))))]
+        for name in [
+            *(walk.name for walk in structure.pooled),
+            *stems,
+        ]:  # PyMC holds linear combinations of these
+            k = [value.name for value in graph.value_vars].index(f"{name}_z")
+            moved.append(
+                [ours([*point[:k], point[k] + step, *point[k + 1 :]]) for step in np.eye(len(point[k]))]
+            )
+        log_volume = np.log(np.linalg.svd(np.vstack(moved) - ours(point))[1]).sum()
+        gaps.append(function(*point)[0] - log_volume - density(ours(point)))
     assert np.ptp(gaps) < 1e-7
 
 

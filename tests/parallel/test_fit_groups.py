@@ -137,7 +137,7 @@ def test_bad_arguments():
         (lambda: bl.fit_groups(bl.Model(data), None), bl.ModelError, "by="),
         (lambda: bl.fit_groups(bl.Model(data), "part", method="map"), bl.ModelError, "'importance'"),
         (lambda: bl.fit_groups(bl.Model(data, formula="part"), "part"), bl.ModelError, "never varies"),
-        (lambda: bl.fit_groups(bl.Model(data, group="site"), "part"), bl.ModelError, r"sample\(\)"),
+        (lambda: bl.fit_groups(bl.Model(data, formula="(1 | site)"), "site"), bl.ModelError, "never varies"),
         (lambda: bl.fit_groups(bl.Model(data), "part", method="nuts", draws=10**9), bl.ModelError, "fewer"),
     ]:
         with pytest.raises(error, match=words):

@@ -57,7 +57,9 @@ def test_a_known_group_and_a_new_one():
     assert "never saw" in lives.attrs["notes"][0]
 
 
-@pytest.mark.parametrize("kind", [bl.Model, bl.Cox])
-def test_the_mle_refuses_a_group(kind):
-    with pytest.raises(bl.ModelError, match=r"sample\(\)"):
-        kind(batches(5, 4), formula="x", group="lot").mle()
+@pytest.mark.parametrize("method", ["sample_prior", "importance"])
+def test_a_prior_on_one_group_takes_it_out_of_the_pool(method):
+    model = bl.Model(batches(4, 3), formula="x", group="lot", priors={"lot[2]": bl.Between(0.99, 1.01)})
+    fit = model.sample_prior(seed=1) if method == "sample_prior" else model.sample(seed=1, method=method)
+    np.testing.assert_allclose(fit.draws["lot[2]"].quantile([0.05, 0.95]), [0.99, 1.01], atol=0.002)
+    assert model.priors["lot[2]"] == "90% between 0.99 and 1.01"

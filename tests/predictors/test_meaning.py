@@ -111,7 +111,7 @@ def test_a_saved_fit_keeps_the_meaning_that_it_was_made_with():
         ("x + I(x^2)", r"\*\*"),
         ("I(wet ^ hot)", r"\*\*"),
         ("ns(x, df=3)", r"cr\(x"),
-        ("x + (1 | site)", "group="),
+        ("x + 1 | site", "go in brackets"),
         ("Surv(t, e) ~ x", "right-hand side"),
         ("poly(x, 2, raw=TRUE)", "write True"),
         ("ifelse(x > 2, 1, 0)", "np.where"),

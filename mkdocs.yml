@@ -33,6 +33,7 @@ nav:
       - ageing.md
       - causes.md
       - shapes.md
+      - repairs.md
       - priors.md
       - cox.md
       - regression.md
@@ -43,6 +44,7 @@ nav:
       - checking.md
       - comparing.md
       - decisions.md
+      - warranty.md
       - test-plans.md
       - gallery.md
       - report.md

@@ -22,9 +22,11 @@ from bayes_lifetime.checks.side_by_side import side_by_side
 from bayes_lifetime.checks.simulation import simulate
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.decisions.acceleration import acceleration_factor
+from bayes_lifetime.decisions.backtest import backtest
 from bayes_lifetime.decisions.causes import rank_causes
 from bayes_lifetime.decisions.demonstration import assurance, plan_test
 from bayes_lifetime.decisions.forecast import forecast, rank_by_risk
+from bayes_lifetime.decisions.growth import mtbf
 from bayes_lifetime.decisions.replacement import replacement
 from bayes_lifetime.distributions.family import Family, register_family
 from bayes_lifetime.distributions.parameter import Parameter
@@ -40,8 +42,10 @@ from bayes_lifetime.models.many import fit_groups
 from bayes_lifetime.models.parametric import Model
 from bayes_lifetime.nonparametric.aalen_johansen import aalen_johansen
 from bayes_lifetime.nonparametric.logrank import logrank
+from bayes_lifetime.nonparametric.mean_cumulative import mcf
 from bayes_lifetime.nonparametric.product_limit import kaplan_meier, nelson_aalen
 from bayes_lifetime.nonparametric.total_time import barlow_proschan, ttt
+from bayes_lifetime.nonparametric.trend import trend_test
 from bayes_lifetime.nonparametric.turnbull import turnbull
 from bayes_lifetime.posterior.priors import Between, Prior
 from bayes_lifetime.predictors.periods import split
@@ -78,6 +82,7 @@ __all__ = [
     "anderson_darling",
     "assurance",
     "average",
+    "backtest",
     "barlow_proschan",
     "brier",
     "check",
@@ -96,6 +101,8 @@ __all__ = [
     "logrank",
     "loo",
     "lrt",
+    "mcf",
+    "mtbf",
     "nelson_aalen",
     "ops",
     "ph_test",
@@ -112,6 +119,7 @@ __all__ = [
     "side_by_side",
     "simulate",
     "split",
+    "trend_test",
     "ttt",
     "turnbull",
     "waic",

@@ -23,6 +23,7 @@ def anderson_darling(fit: Fit, residuals: str = "standardized") -> float:
         residuals: "standardized", or "cox_snell", for which the exponential's mean is fitted afresh.
     """
     check_fit(fit, "anderson_darling").model.data._refuse_weights("anderson_darling()")
+    fit.model.data._refuse_process("anderson_darling()", "Use check() and plots.mcf.")
     check_choice("kind of residual", residuals, ("standardized", "cox_snell"))
     (lower, upper), count = fitted_cox_snell(fit), fit.model.data.count
     points, positions = residual_positions(lower, upper, count)

@@ -35,6 +35,7 @@ def cox_snell_envelope(fit: Fit, *, level: float = 0.95, seed: int | None = None
     """
     check_fit(fit, "cox_snell_envelope")
     tail, rng = (1 - check_level(level)) / 2, np.random.default_rng(check_seed(seed))
+    fit.model.data._refuse_process("The envelope", "Use check() and plots.mcf.")
     fit.model.data._refuse_weights("The envelope")
     ends, count = fitted_cox_snell(fit), fit.model.data.count
     points, theoretical = _qq(*ends, count)

@@ -78,6 +78,7 @@ def lrt(
     notes = []
     if bootstrap is not None or kind.irregular is not None:
         notes += [f"Chi-squared does not apply: {kind.irregular}."] if kind.irregular else []
+        larger.model.data._refuse_process("The bootstrap", "Compare the models with compare().")
         replicate = Replicate.of(smaller, larger)
         outcomes = seeded_map(
             replicate, range(bootstrap or _REPLICATES), seed=seed, executor=executor, description="Bootstrap"

@@ -16,6 +16,7 @@ def plotting_positions(data: Lifetimes) -> tuple[Floats, Floats]:
     Exact and right-censored data give one point for each failed unit, at Johnson's adjusted rank. Other
     data give one for each step of Turnbull's estimate, at the rank n times the fraction failed.
     """
+    data._refuse_process("Probability paper", "Use plots.duane and plots.mcf.")
     data._refuse_weights("Ranking the failures on probability paper", "Plot kaplan_meier() instead.")
     n = data.n_units
     if not data.n_failures:

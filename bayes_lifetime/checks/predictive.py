@@ -5,13 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_lifetime.arguments import check_seed
+from bayes_lifetime.arguments import Floats, check_seed
 from bayes_lifetime.checks.cause_mix import CAUSE_MIX, cause_mix
 from bayes_lifetime.checks.discrepancies import Discrepancies, Spells
+from bayes_lifetime.checks.histories import FINDINGS, count_discrepancies
 from bayes_lifetime.errors import FitError
 from bayes_lifetime.fits.kinds import check_posterior
 from bayes_lifetime.fits.posterior import Posterior
 from bayes_lifetime.likelihood.replicates import Replicator
+from bayes_lifetime.likelihood.structure import Structure
 from bayes_lifetime.maths.slicing import blocks, evenly
 from bayes_lifetime.printing import Block, Printable
 from bayes_lifetime.progress import progress_bar
@@ -52,7 +54,8 @@ def check(
     Each replicate comes from one posterior draw, under the data's own censoring and truncation, as in
     `simulate`. The checks are the Cox-Snell residuals' distance from Exp(1), early failures, the late tail,
     and for each covariate a trend (straight or bent) and a change of spread. Where causes compete, one
-    more asks whether their mix changes with age as the model says.
+    more asks whether their mix changes with age as the model says. For a process of repairs, the checks
+    are of its counts: against age, between systems, against each covariate, and for bunching.
 
     Args:
         posterior: From `sample()`.
@@ -62,11 +65,29 @@ def check(
     check_posterior(posterior, "check")
     posterior.model.data._refuse_weights("A predictive check")
     structure, draws, seed = posterior._structure, posterior._uncertainty.points, check_seed(seed)
-    columns, rng, replicator = (
-        _columns(posterior, covariates),
-        np.random.default_rng(seed),
-        Replicator(structure),
-    )
+    columns, rng = _columns(posterior, covariates), np.random.default_rng(seed)
+    if structure.data._is_process:
+        n = max(min(_REPLICATES, _LIVES // len(structure.data)), _REPLICATES_PER_CHECK * (3 + len(columns)))
+        names, both = count_discrepancies(structure, draws[evenly(len(draws), n)], columns, rng)
+    else:
+        names, both = _residual_discrepancies(structure, draws, columns, rng)
+    if np.isnan(both).any():
+        raise FitError("Some draws are too extreme to give residuals. Give the model tighter priors.")
+
+    (ours, theirs), n = both, both.shape[1]
+    above, below = ((1 + (sign * theirs >= sign * ours).sum(axis=0)) / (1 + n) for sign in (1, -1))
+    two_sided = np.isin(names, ["early failures", "late tail"])
+    p = np.where(two_sided, np.minimum(2 * np.minimum(above, below), 1), above)
+    table = {"statistic": ours.mean(axis=0), "replicated": theirs.mean(axis=0), "p_value": p}
+    table["passed"] = p >= LEVEL / len(names)
+    return Check(posterior, pd.DataFrame(table, index=pd.Index(names, name="check")), n, seed)
+
+
+def _residual_discrepancies(
+    structure: Structure, draws: Floats, columns: dict[str, tuple[pd.Series, bool]], rng: np.random.Generator
+) -> tuple[list[str], Floats]:
+    """The checks' names, and their values for the data and for a replicate: 2 by draws by checks."""
+    replicator = Replicator(structure)
     observed = replicator.observed()
     # A crowd of survivors costs as much as the number that fail in it.
     width = len(observed.rows) + structure.data.n_failures * bool(len(replicator.crowds))
@@ -87,16 +108,7 @@ def check(
                     causes = replicator.causes(chosen[some], seen, rng)
                     both[side, some, -1] = cause_mix(structure, chosen[some], seen, causes)
             advance(some.stop)
-    if np.isnan(both).any():
-        raise FitError("Some draws are too extreme to give residuals. Give the model tighter priors.")
-
-    ours, theirs = both
-    above, below = ((1 + (sign * theirs >= sign * ours).sum(axis=0)) / (1 + n) for sign in (1, -1))
-    two_sided = np.isin(names, ["early failures", "late tail"])
-    p = np.where(two_sided, np.minimum(2 * np.minimum(above, below), 1), above)
-    table = {"statistic": ours.mean(axis=0), "replicated": theirs.mean(axis=0), "p_value": p}
-    table["passed"] = p >= LEVEL / len(names)
-    return Check(posterior, pd.DataFrame(table, index=pd.Index(names, name="check")), n, seed)
+    return names, both
 
 
 def _columns(posterior: Posterior, further: str | Sequence[str] | None) -> dict[str, tuple[pd.Series, bool]]:
@@ -134,6 +146,8 @@ def _verdict(posterior: Posterior, table: pd.DataFrame) -> str:
 
 
 def _finding(name: str, is_high: bool) -> str:
+    if name in FINDINGS:
+        return FINDINGS[name]
     if name == "early failures":
         return f"There are {'more' if is_high else 'fewer'} early failures than it expects."
     if name == "late tail":

@@ -24,6 +24,8 @@ def scored_rows(fit: DistributionFit | CoxFit, data: Any, user: str) -> Lifetime
     """By default the fit's own."""
     own = fit.model.data
     data = own if data is None else check_lifetimes(data)
+    for each in (own, data):
+        each._refuse_process(user, "Compare the models with compare().")
     require_right_censored(data, user, "Compare models by loo() of their sample() instead.")
     if len({data._time_unit, own._time_unit} - {None}) > 1:
         raise DataError(

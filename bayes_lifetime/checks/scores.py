@@ -175,6 +175,8 @@ def _warned(score: _AnyScore) -> _AnyScore:
 
 def _log_likelihoods(posterior: Posterior, units: Units) -> Iterator[Floats]:
     draws = posterior._uncertainty.points
+    if posterior.model.data._is_process and len(units) == 1:
+        raise ModelError("LOO and WAIC leave out a whole system, and there is only one. Compare by AIC.")
     if len(draws) < LEAST_DRAWS:
         raise ModelError(f"LOO and WAIC need at least {LEAST_DRAWS} draws; got {len(draws)}. Ask for more.")
     with progress_bar("Scoring", len(units), None) as advance:

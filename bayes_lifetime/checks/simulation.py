@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.arguments import Floats, check_seed
+from bayes_lifetime.checks.histories import simulate_histories
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.distributions.recipes import causes_of
 from bayes_lifetime.errors import ModelError, free_label
@@ -40,6 +41,8 @@ def simulate(model: BaseModel, params: Mapping[str, float], *, seed: int | None 
         raise ModelError(
             "These params give no distribution: shares must add up to 1, and a spline must rise."
         )
+    if model.data._is_process:
+        return simulate_histories(model._structure, values, rng)
     _check_windows(model, values)
     replicator = Replicator(model._structure)
     return as_lifetimes(model.data, replicator, *draw_with_causes(model, replicator, values, rng))
@@ -70,7 +73,12 @@ def as_lifetimes(
         kept, count = kept[np.unique(labels, return_index=True)[1]], np.bincount(labels, count)
     rows = drawn.rows[kept]
     new = data._take(rows)._replace(
-        lower=drawn.lower[0, kept], upper=drawn.upper[0, kept], count=count, warnings=()
+        lower=drawn.lower[0, kept],
+        upper=drawn.upper[0, kept],
+        count=count,
+        warnings=(),
+        _clock=None,
+        _started=None,
     )
     columns, cells = dict(data.columns), {}
 

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import bayes_lifetime as bl
+from bayes_lifetime.cli.backtest import backtest
 from bayes_lifetime.cli.command import as_command
 from bayes_lifetime.cli.compare import compare
 from bayes_lifetime.cli.example import example
@@ -22,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _function in (fit, compare, forecast, predict, explore, plan, example):
+for _function in (fit, compare, forecast, backtest, predict, explore, plan, example):
     app.command()(as_command(_function))
 
 

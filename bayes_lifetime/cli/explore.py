@@ -26,6 +26,7 @@ from bayes_lifetime.nonparametric.estimate import GroupedEstimate
 from bayes_lifetime.printing import Block
 from bayes_lifetime.reporting.causes import INCIDENCE, INCIDENCE_MEANS
 from bayes_lifetime.reporting.page import Figure, Section
+from bayes_lifetime.reporting.repairs import DUANE, EVENTS, MCF
 from bayes_lifetime.reporting.report import USUAL_FRACTIONS
 from bayes_lifetime.reporting.tables import data_summary
 from bayes_lifetime.results import TestResult
@@ -65,6 +66,11 @@ def explore(
     data, by = columns.read(file, parsing.items(causes)), by or None
     answer = Answer([Block("Data", lines=data_summary(data))])
     answer.values |= {"units": data.n_units, "failures": data.n_failures, "censoring": data.censoring}
+    if data._is_process:
+        refuse_flags(
+            "with --repairs", strata=strata, causes=causes, quantile=quantile, given=given, limit=limit
+        )
+        return _explore_repairs(answer, data, by, times, level)
     is_plain = bool(data._is_exact_or_running.all())
     curve = bl.kaplan_meier(data, by) if is_plain else bl.turnbull(data, by)
     _show_curve(answer, "kaplan_meier" if is_plain else "turnbull", curve)
@@ -97,6 +103,27 @@ def explore(
     _show_test(answer, "barlow_proschan", lambda: bl.barlow_proschan(data))
     if by:
         _show_test(answer, "logrank", lambda: bl.logrank(data, by, strata=strata or None))
+    return _with_page(answer, data, figures)
+
+
+def _explore_repairs(
+    answer: Answer, data: bl.Lifetimes, by: Texts, times: list[float], level: float
+) -> Answer:
+    _show_curve(answer, "mcf", curve := bl.mcf(data, by))
+    if times:
+        answer.add("repairs_by_age", table := curve.cumulative_hazard(times, level=level))
+        answer.blocks.append(Block(f"Repairs per system by each age, with {100 * level:g}% intervals", table))
+    _show_test(answer, "laplace", lambda: bl.trend_test(data))
+    _show_test(answer, "military", lambda: bl.trend_test(data, "military"))
+    figures = [
+        Figure(MCF, lambda plots, ax: plots.mcf(curve, level=level, ax=ax)),
+        Figure(EVENTS, lambda plots, ax: plots.events(data, ax=ax)),
+        Figure(DUANE, lambda plots, ax: plots.duane(data, ax=ax)),
+    ]
+    return _with_page(answer, data, figures)
+
+
+def _with_page(answer: Answer, data: bl.Lifetimes, figures: list[Figure]) -> Answer:
     answer.title = f"{data.time_label}, without a model"
     answer.sections = [
         Section("Data", [Block(lines=data_summary(data))]),

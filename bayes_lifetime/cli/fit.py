@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
+import pandas as pd
 import typer
 
 import bayes_lifetime as bl
@@ -26,7 +27,7 @@ from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.fine_gray import FineGrayFit
 from bayes_lifetime.models.many import GroupFits
 from bayes_lifetime.printing import Block, method_name
-from bayes_lifetime.reporting.page import Section
+from bayes_lifetime.reporting.page import Figure, Section
 from bayes_lifetime.reporting.report import USUAL_FRACTIONS, FitReport
 from bayes_lifetime.reporting.tables import fit_blocks, stacked
 
@@ -71,7 +72,9 @@ def fit(
     questions.check(routes)
     if groups.by:
         refuse_flags("with --by", report=output.report, fixed=how.fixed, cluster=how.cluster)
-        refuse_flags("with --by", chains=sampling.chains, tune=sampling.tune)
+        refuse_flags(
+            "with --by", planned_cost=questions.planned_cost, chains=sampling.chains, tune=sampling.tune
+        )
     else:
         refuse_flags("without --by", **vars(groups))
     model = statement.state(
@@ -112,7 +115,9 @@ def predict(
     """
     saved = bl.load(file)
     if isinstance(saved, GroupFits):
-        refuse_flags("with the fits of several groups", report=output.report)
+        refuse_flags(
+            "with the fits of several groups", report=output.report, planned_cost=questions.planned_cost
+        )
         return predict_by_group(saved, questions)
     if isinstance(saved, FineGrayFit):
         refuse_flags("with Fine-Gray, which models no whole life", report=output.report)
@@ -161,5 +166,11 @@ def _show_predictions(
     blocks.pop("rank_causes", None)
     if further := [block for kind, block in blocks.items() if kind != "quantile" or not is_plain]:
         answer.sections.append(Section("Predictions", further))
+    if (policy := questions.policy(fit)) is not None:
+        numbers = {name: [getattr(policy, name)] for name in ("age", "cost_rate", "run_to_failure_rate")}
+        answer.values[route]["replacement"] = answer.tables["replacement"] = pd.DataFrame(numbers)
+        answer.blocks += policy._blocks()
+        figure = Figure("The cost of each age.", lambda plots, ax: plots.replacement(policy, ax=ax))
+        answer.sections.append(Section("Replacement", policy._blocks(), [figure]))
     fractions = questions.fractions or USUAL_FRACTIONS
     answer.report = FitReport(list(fits.values()), questions.where, fractions, questions.level)

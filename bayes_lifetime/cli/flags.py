@@ -32,6 +32,8 @@ _DATA, _DATES, _FILE, MODEL, FITTING, QUESTIONS, OUTPUT = (
     "Output",
 )
 
+_CHART, _REPAIRS = "A Nevada chart, in place of --time", "Repairable systems"
+
 
 def option(panel: str, metavar: str | None, words: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=words, rich_help_panel=panel, show_default=False)
@@ -59,6 +61,7 @@ Formula = Annotated[
 ]
 Level = Annotated[float, option(QUESTIONS, "P", "The level of the intervals. Default: 0.95.")]
 Only = Annotated[Texts, option(QUESTIONS, "CAUSES", "As if only these causes acted.")]
+Warranty = Annotated[float | None, option(QUESTIONS, "AGE", "Only failures up to this age count.")]
 Sampler = Annotated[Text, option(FITTING, "NAME", "nuts, or importance, which is quicker.")]
 Draws = Annotated[int | None, option(FITTING, "N", "Draws kept from each chain. Default: 1000.")]
 Seed = Annotated[int | None, option(FITTING, "N", "The same seed gives the same results.")]
@@ -98,6 +101,17 @@ class DataFlags:
     time_unit: Annotated[Text, option(_DATES, "UNIT", "From seconds to years. Default for dates: days.")] = (
         None
     )
+    shipped: Annotated[Text, option(_CHART, "COLUMN", "How many units each row shipped.")] = None
+    period: Annotated[Text, option(_CHART, "COLUMN", "When. Looked for if left out.")] = None
+    returns: Annotated[Texts, option(_CHART, "COLUMNS", "Default: those headed by periods.")] = None
+    ages: Annotated[Text, option(_CHART, "KIND", "interval (default), or exact: at the period's end.")] = None
+    repairs: Annotated[
+        bool,
+        option(
+            _REPAIRS, None, "One row a repair of a --unit. --end is then an age, or a column.", "--repairs"
+        ),
+    ] = False
+    clock: Annotated[Text, option(_REPAIRS, "KIND", "age (default), or renewal: as good as new.")] = None
     sheet: Annotated[Text, option(_FILE, "NAME", "A workbook's sheet, or an archive's file.")] = None
     encoding: Annotated[Text, option(_FILE, "NAME", "Such as cp1250. Detected if left out.")] = None
     decimal: Annotated[Text, option(_FILE, "MARK", "The decimal mark, if it cannot be told.")] = None
@@ -110,6 +124,23 @@ class DataFlags:
     def _read(self, file: str, failures: Sequence[Any]) -> bl.Lifetimes:
         if failures and self.event is None:
             raise DataError("Causes are values of the event column. Name that column with --event.")
+        reading = self._some("sheet", "encoding", "decimal")
+        if self.shipped is not None:
+            self._only("with --shipped", "shipped", "period", "returns", "ages", *reading)
+            chart: dict[str, Any] = {
+                "returns": parsing.items(self.returns) or None,
+                "ages": self.ages or "interval",
+            }
+            return bl.Lifetimes.from_nevada(file, **self._some("shipped", "period") | chart | reading)
+        refuse_flags("without --shipped", **self._some("period", "returns", "ages"))
+        if self.repairs or self.clock:
+            log = self._some("unit", "time", "event", "time_unit") | reading
+            self._only("with --repairs", "repairs", "clock", "failed", "end", "entry", *log)
+            if self.unit is None or self.time is None:
+                raise DataError("A log of repairs needs --unit, for the system, and --time, for its age.")
+            log |= {key: parsing.number_or_name(text) for key, text in self._some("end", "entry").items()}
+            failed = parsing.items(self.failed) or list(failures) or None
+            return bl.Lifetimes.from_repairs(file, failed=failed, clock=self.clock or "age", **log)
         shared: dict[str, Any] = self._some(
             "event", "entry", "count", "weight", "sheet", "encoding", "decimal"
         )
@@ -123,6 +154,11 @@ class DataFlags:
         refuse_flags("with --start and --end", **ages)
         dates = self._some("start", "end", "as_of", "dayfirst")
         return bl.Lifetimes.from_dates(file, time_unit=self.time_unit or "days", **dates, **shared)
+
+    def _only(self, reason: str, *names: str) -> None:
+        refuse_flags(
+            reason, **{name: value for name, value in vars(self).items() if name not in (*names, "split")}
+        )
 
     def _some(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names}

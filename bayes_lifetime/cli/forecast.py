@@ -25,6 +25,7 @@ from bayes_lifetime.cli.flags import (
     SamplingFlags,
     Text,
     Texts,
+    Warranty,
     option,
     refuse_flags,
 )
@@ -58,6 +59,15 @@ def forecast(
     path: Annotated[
         Text, option(QUESTIONS, "FILE", "Covariates that every unit takes on, from each age start.")
     ] = None,
+    warranty: Warranty = None,
+    shipments: Annotated[
+        Texts, option(QUESTIONS, "NUMBERS", "New units for each period to come, the first now.")
+    ] = None,
+    at: Annotated[Texts, option(QUESTIONS, "NAME=VALUES", "The covariates of those units.")] = None,
+    cost: Annotated[float | None, option(QUESTIONS, "MONEY", "Of one failure.")] = None,
+    per_period: Annotated[
+        bool, option(QUESTIONS, None, "Count from each horizon to the next.", "--per-period")
+    ] = False,
     only: Only = None,
     level: Level = 0.95,
     *,
@@ -91,6 +101,13 @@ def forecast(
     elif fleet == file == "-":
         raise DataError("Only one of FILE and --fleet can be standard input.")
 
+    if warranty is not None:
+        refuse_flags("with --warranty", top=top)
+    terms: dict[str, Any] = {"path": path, "warranty": warranty, "cost": cost, "at": parsing.covariates(at)}
+    terms |= {
+        "shipments": parsing.numbers("--shipments", shipments) or None,
+        "by": "period" if per_period else None,
+    }
     answer = Answer(seed=seed)
     if _is_saved_fit(file):
         chosen = {"family": family, "formula": formula, "method": how.method, "fixed": how.fixed}
@@ -131,7 +148,7 @@ def forecast(
         fits = [result for result in results if not isinstance(result, str)]
 
     answer.blocks = fits[0].model._blocks()
-    _show(answer, [fit._only(acting) for fit in fits], horizons, units, top, level, seed, path)
+    _show(answer, [fit._only(acting) for fit in fits], horizons, units, top, level, seed, terms)
     answer.report = FitReport(fits, level=level)
     return answer
 
@@ -159,7 +176,9 @@ def _as_fitted(columns: DataFlags, fit: Fit, age: str | None) -> DataFlags:
         refuse_flags(
             "with --age", **{name: getattr(columns, name) for name in ("time", "event", "lower", "start")}
         )
-    if age or columns.time or columns.lower or columns.start:
+    if age is None and (clock := fit.model.data._clock):
+        return replace(columns, clock=clock)
+    if age or columns.shipped or columns.time or columns.lower or columns.start:
         return columns
     roles = {key: name for key, name in fit.model.data.columns.items() if key != "weight"}
     return replace(columns, **{key: getattr(columns, key) or name for key, name in roles.items()})
@@ -175,7 +194,7 @@ def _failures(model: Any) -> list[Any]:
 def _read_fleet(file: str, columns: DataFlags, age: str | None, model: Any) -> bl.Lifetimes:
     try:
         if age is None:
-            if columns.time is not None and columns.event is None:
+            if columns.time is not None and columns.event is None and not (columns.repairs or columns.clock):
                 raise DataError("Without --event, every unit counts as failed.")
             return columns.read(file, _failures(model) if columns.event else ())
         reading = {name: getattr(columns, name) for name in ("sheet", "encoding", "decimal")}
@@ -198,13 +217,19 @@ def _show(
     top: int | None,
     level: float,
     seed: int,
-    path: Text,
+    terms: dict[str, Any],
 ) -> None:
     tables, splits, blocks, main = {}, {}, [], fits[-1]
-    by = CAUSE if main._causes and main._acting is None else None
+    by = (
+        CAUSE
+        if main._causes and main._acting is None and not terms["by"] and main.model.data._clock != "renewal"
+        else None
+    )
+    split_terms: dict[str, Any] = terms | {"by": by}
     for fit in fits:
-        table = tables[fit.method] = bl.forecast(fit, horizons, fleet, level=level, seed=seed, path=path)
-        heading = f"Failures among {table.attrs['units']:,} running units ({method_name(fit.method)})"
+        table = tables[fit.method] = bl.forecast(fit, horizons, fleet, level=level, seed=seed, **terms)
+        counted, among = table.attrs["counted"], table.attrs["units"]
+        heading = f"{counted} among {among:,} running units ({method_name(fit.method)})"
         line = (
             f"Horizons are in {fit.model.data.time_label}. The {100 * level:g}% intervals include "
             f"both chance and the uncertainty in the parameters. Seed {seed}."
@@ -213,7 +238,7 @@ def _show(
         answer.values[route_of(fit)] = {"method": fit.method, "forecast": table}
         if by:
             split = splits[fit.method] = bl.forecast(
-                fit, horizons, fleet, level=level, seed=seed, by=by, path=path
+                fit, horizons, fleet, level=level, seed=seed, **split_terms
             )
             line = "The expected numbers add up to the total. The limits do not."
             blocks.append(Block(f"The same failures, by cause ({method_name(fit.method)})", split, [line]))
@@ -233,7 +258,15 @@ def _show(
     grid = np.linspace(0, max(finite, default=0), _PLOTTED_HORIZONS)
 
     def figure(caption: str, by: str | None) -> Figure:
-        table = partial(bl.forecast, main, grid[:: 2 if by else 1], fleet, level=level, seed=seed, by=by)
+        table = partial(
+            bl.forecast,
+            main,
+            grid[:: 2 if by else 1],
+            fleet,
+            level=level,
+            seed=seed,
+            **(split_terms if by else terms),
+        )
         return Figure(caption, lambda plots, ax: plots.forecast(table(), ax=ax))
 
     figures = [figure("Failures to expect, by horizon.", None), *[figure("By cause.", by)] * bool(by)]

@@ -19,6 +19,13 @@ def numbers(flag: str, texts: Sequence[str] | None) -> list[float]:
     return [_number(flag, item) for item in items(texts)]
 
 
+def number_or_name(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
 def covariates(texts: Sequence[str] | None, flag: str = "--at") -> dict[str, list[str]] | None:
     """Values stay text: the fit knows which of its covariates are numbers."""
     at: dict[str, list[str]] = {}

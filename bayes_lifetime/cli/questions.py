@@ -11,10 +11,13 @@ from bayes_lifetime.cli import parsing
 from bayes_lifetime.cli.answer import Answer
 from bayes_lifetime.cli.flags import QUESTIONS, Level, Only, Text, Texts, option, refuse_flags
 from bayes_lifetime.data.causes import places_of
+from bayes_lifetime.decisions.growth import mtbf
+from bayes_lifetime.decisions.replacement import Replacement, replacement
 from bayes_lifetime.errors import ModelError, unknown
 from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.contrast import KINDS, contrast
 from bayes_lifetime.fits.fine_gray import FineGrayFit
+from bayes_lifetime.fits.predictions import DistributionFit
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.models.fine_gray import FineGray
 from bayes_lifetime.predictors.covariates import Covariates
@@ -67,6 +70,12 @@ class QuestionFlags:
         Texts, option(QUESTIONS, "NAME=VALUES", "Also give the differences from this. Repeatable.")
     ] = None
     ratio: Annotated[bool, option(QUESTIONS, None, "With --versus: ratios instead.", "--ratio")] = False
+    planned_cost: Annotated[
+        float | None, option(QUESTIONS, "MONEY", "Of a planned replacement or overhaul: gives the best age.")
+    ] = None
+    failure_cost: Annotated[float | None, option(QUESTIONS, "MONEY", "Of a failure, or of one repair.")] = (
+        None
+    )
     only: Only = None
     level: Level = 0.95
     interval: Annotated[Text, option(QUESTIONS, "KIND", "profile for the MLE, or hdi for the posterior.")] = (
@@ -143,6 +152,10 @@ class QuestionFlags:
         if self.path:
             refuse_flags("with --path, whose file holds the covariates", at=self.at)
         check_level(self.level)
+        if (self.planned_cost is None) != (self.failure_cost is None):
+            raise ModelError("The best age to replace needs both --planned-cost and --failure-cost.")
+        if self.planned_cost is not None:
+            refuse_flags("with --planned-cost", path=self.path, average=self.average)
         parsing.covariates(self.at)
         if self.fractions:
             as_fractions(self.fractions)
@@ -165,27 +178,43 @@ class QuestionFlags:
             return {"incidence": fit.incidence(self.times, **shared)} if self.times else {}
         fit, fractions, tables = fit._only(check_only(fit.model, self.only)), self.fractions, {}
         is_whole = len(fit._causes) > 1 and not self.only
-        if not self._names_a_table and (always or self.asks_something):
+        if is_process := fit.model.data._is_process:
+            ages, is_whole = self.times or fit.model.data.lower.max(), False
+            tables["cumulative_hazard"] = fit.cumulative_hazard(ages, **shared)
+            if isinstance(fit, DistributionFit) and not (self.path or self.average):
+                tables["mtbf"] = mtbf(fit, ages, self.where, level=self.level)
+        elif not self._names_a_table and (always or self.asks_something):
             fractions = list(USUAL_FRACTIONS)
         if fractions:
             # A Cox curve has no profile interval.
             interval = self.interval_of(fit) if hasattr(fit, "_structure") else None
             tables["quantile"] = fit.quantile(fractions, interval=interval, **shared)
-        if self.times:
+        if self.times and not is_process:
             tables["survival"] = fit.survival(self.times, **shared)
         if self.times and is_whole:
             tables["incidence"] = fit.incidence(self.times, **shared)
         if self._asks_mean:
             tables["mean"] = fit.mean(limit=self.limit, **shared)
         values: dict[str, Any] = {"quantile": {"p": fractions}, "mean": {"limit": self.limit}}
-        for name in list(tables) if self.versus else ():
-            kind, asked = "ratio" if self.ratio else "difference", values.get(name, {"times": self.times})
+        for name in [name for name in tables if name != "mtbf"] if self.versus else ():
+            kind, asked = (
+                "ratio" if self.ratio else "difference",
+                values.get(name, {"times": ages if is_process else self.times}),
+            )
             tables[f"{name}_{kind}"] = contrast(fit, name, versus=self._others, kind=kind, **asked, **shared)
         if self.predict:
             tables["predict"] = fit.predict(**shared)
         if is_whole and self.given is None and not (self.path or self.average):
             tables["rank_causes"] = rankings(fit, [*fractions, *USUAL_FRACTIONS][0], self.where, self.level)
         return tables
+
+    def policy(self, fit: Fit) -> Replacement | None:
+        if self.planned_cost is None or self.failure_cost is None:
+            return None
+        costs = {"planned_cost": self.planned_cost, "failure_cost": self.failure_cost}
+        return replacement(
+            fit, at=self.where, level=self.level, causes=check_only(fit.model, self.only), **costs
+        )
 
     def heading(self, kind: str, time_label: str) -> str:
         if (compared := kind.rpartition("_"))[2] in KINDS:
@@ -194,6 +223,8 @@ class QuestionFlags:
         headings = {
             "quantile": life_name(self.fractions[0]) if is_one else "Age by which a fraction p has failed",
             "mean": "Mean life" if self.limit is None else f"Mean life up to {self.limit:g}",
+            "cumulative_hazard": "Expected repairs of one system by each age",
+            "mtbf": "Mean time between failures at each age",
             "predict": "Predicted life of one unit",
             "incidence": f"{INCIDENCE}, by each time",
             "rank_causes": f"{life_name([*self.fractions, *USUAL_FRACTIONS][0])} without each cause",

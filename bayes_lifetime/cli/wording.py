@@ -18,6 +18,11 @@ _PHRASES = {
     "summary()": "--json",
     "load()": "the predict and forecast commands",
     "Lifetimes.from_dates turns": "--start and --end turn",
+    "Lifetimes.from_dates or Lifetimes.from_nevada": "--start and --end, or --shipped",
+    'ages="exact"': "--ages exact",
+    'clock="renewal"': "--clock renewal",
+    'clock="age"': "--clock age",
+    "cumulative_exposure=True": "--cumulative-exposure",
     "bl.Model": "another --family",
 }
 _KEYWORDS = (

@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 
 from bayes_lifetime.errors import DataError
 
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _FIRST_YEAR = 1969  # of those written with two digits
-_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_MONTH = rf"(?P<month>{'|'.join(MONTHS)})[a-z]*\.?"
 _DAY, _YEAR, _REST = r"(?P<day>\d\d?)", r"(?P<year>\d{4}|\d\d)", r"(?:(?:,? |t)(?P<rest>.*))?$"
 _WEEKDAY, _ORDINAL = r"(?:[a-z]+,? )?", r"(?:st|nd|rd|th|\.)?"
 _YEAR_LAST = rf"^(?P<month>\d\d?)[/.-] ?{_DAY}[/.-] ?{_YEAR}{_REST}"
@@ -54,7 +54,7 @@ class DateTexts:
             for name, numbers in self._numbers.items():
                 is_named = name == "month" and _MONTH in form
                 cells = parts.field(name)
-                numbers[rows] = _floats(pc.index_in(cells, pa.array(["", *_MONTHS])) if is_named else cells)
+                numbers[rows] = _floats(pc.index_in(cells, pa.array(["", *MONTHS])) if is_named else cells)
             self._rest[rows] = parts.field("rest").to_numpy(zero_copy_only=False)
             self.has_year_last[rows] = form == _YEAR_LAST
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_lifetime.data.calendar import Calendar
 from bayes_lifetime.data.date_text import DateTexts, day_comes_first
 from bayes_lifetime.data.durations import in_unit
 from bayes_lifetime.data.events import failures
@@ -29,6 +30,7 @@ class _Dates(NamedTuple):
 
     values: np.ndarray
     are_days: bool
+    zone: str | None
 
 
 def ages_from_dates(
@@ -39,8 +41,11 @@ def ages_from_dates(
     time_unit: str,
     dayfirst: bool | None,
     notes: list[str],
-) -> dict[str, np.ndarray]:
-    """The arrays for `time`, `event` and perhaps `entry`, from `start`, `end`, `as_of` and `entry` dates."""
+) -> tuple[dict[str, np.ndarray], np.ndarray, Calendar]:
+    """The arrays for `time`, `event` and perhaps `entry`, from `start`, `end`, `as_of` and `entry` dates.
+
+    After them comes when each life began, on the calendar.
+    """
     if dayfirst not in (None, True, False):
         raise DataError(f"dayfirst= is True or False; got {dayfirst!r}.")
     read = _read_dates(table, dates, dayfirst)
@@ -80,7 +85,24 @@ def ages_from_dates(
     ages = {"time": in_unit(pd.Series(end - start), time_unit), "event": has_failed}
     if "entry" in read:
         ages["entry"] = np.maximum(in_unit(pd.Series(read["entry"].values - start), time_unit), 0)
-    return ages
+    calendar = Calendar(str(start.min()), read["start"].zone, read["end"].are_days)
+    return ages, in_unit(pd.Series(start - start.min()), time_unit), calendar
+
+
+def read_instants(dates: list[Any], calendar: Calendar) -> tuple[np.ndarray, pd.DatetimeIndex]:
+    """Cutoffs as instants on that calendar, and as they were given. As for `as_of`, a day is all of it."""
+    column = _Column(pd.Series(dates, name="cutoffs"), is_single=True)
+    given = column.parsed(day_comes_first([column.texts]))
+    if given.hasnans:
+        raise DataError("A cutoff is blank. Give dates, such as 2024-12-31.")
+    instants = (
+        given if calendar.are_days or not given.is_normalized else given + (_DAY - np.timedelta64(1, "us"))
+    )
+    if instants.tz is None:
+        instants = instants.tz_localize(
+            calendar.zone, ambiguous=np.ones(len(given), bool), nonexistent="shift_forward"
+        )
+    return (instants.tz_convert(None) if instants.tz else instants).as_unit("us").to_numpy(), given
 
 
 def _real_ends(cells: pd.Series, read: Mapping[str, _Dates], notes: list[str]) -> np.ndarray:
@@ -138,6 +160,7 @@ def _read_dates(table: Table, dates: Mapping[str, Any], dayfirst: bool | None) -
             (index.tz_convert(None) if index.tz else index).as_unit("us").to_numpy(),
             index.dropna().is_normalized
             and not (isinstance(dates[key], str) and key in single and ":" in dates[key]),
+            None if index.tz is None else str(index.tz),
         )
         for key, index in read.items()
     }

@@ -12,13 +12,23 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.bounds import ARRAYS, check_keywords, read_bounds, successive_rows
+from bayes_lifetime.data.calendar import Calendar
 from bayes_lifetime.data.dates import ages_from_dates
-from bayes_lifetime.data.durations import as_ages, check_time_unit
-from bayes_lifetime.data.events import with_named_cells
+from bayes_lifetime.data.durations import as_ages, check_time_unit, durations_as_numbers
+from bayes_lifetime.data.events import failures, with_named_cells
 from bayes_lifetime.data.labels import with_labels
+from bayes_lifetime.data.nevada import read_chart
+from bayes_lifetime.data.repairs import (
+    AGE,
+    RENEWAL,
+    Stretches,
+    as_renewals,
+    read_stretches,
+    with_constants_filled,
+)
 from bayes_lifetime.data.roles import read_roles
 from bayes_lifetime.data.table import Table, as_table
-from bayes_lifetime.errors import DataError, DataWarning, ModelError, warn
+from bayes_lifetime.errors import DataError, DataWarning, ModelError, unknown, warn
 from bayes_lifetime.spelling import fold
 
 
@@ -69,6 +79,9 @@ class Lifetimes:
     _time_unit: str | None = None
     _cause_column: str | None = None  # where `columns` has the outcomes that were worked out from it
     _kept_running_ages: Floats | None = None  # `_running_ages`, once later rows of some units are gone
+    _calendar: Calendar | None = None
+    _started: Floats | None = None  # when each life began, on that calendar
+    _clock: str | None = None  # of repairs
     _learnt: Mapping[str, Any] = {}  # by formula, the centres and knots of a fit that is being loaded
 
     def __init__(
@@ -174,21 +187,141 @@ class Lifetimes:
         }
         notes, outcome = list(table.notes), None if event is None else table.resolve(event)
         table = table if outcome is None else with_named_cells(table, outcome, failed)
-        ages = ages_from_dates(table, dates, event, failed, time_unit, dayfirst, notes)
+        ages, started, calendar = ages_from_dates(table, dates, event, failed, time_unit, dayfirst, notes)
         wanted = {"time": time_unit, "event": "failed", "entry": "entry"}
         names = {key: table.free_name(name) for key, name in wanted.items()}
-        table = replace(table, notes=tuple(notes))
-        table = table.with_columns({names[key]: values for key, values in ages.items()})
+        table, carrier = replace(table, notes=tuple(notes)), table.free_name("started")
+        table = table.with_columns({names[key]: values for key, values in ages.items()} | {carrier: started})
         table = replace(table, remarks={k: v for k, v in table.remarks.items() if k != outcome})
         data = cls(
             table, count=count, weight=weight, time_unit=time_unit, **{key: names[key] for key in ages}
         )
-        return data._replace(_cause_column=outcome)
+        # As a column, the starts have lost the rows that the data have.
+        kept = replace(data._table, frame=data._table.frame.drop(columns=carrier))
+        return data._replace(
+            _cause_column=outcome, _calendar=calendar, _started=data._table.numbers(carrier), _table=kept
+        )
+
+    @classmethod
+    def from_nevada(
+        cls,
+        source: Any,
+        *,
+        shipped: str,
+        period: str | None = None,
+        returns: Sequence[str] | None = None,
+        ages: str = "interval",
+        sheet: str | int | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> "Lifetimes":
+        """Lifetimes in periods, from a chart with one row a shipment and one column a period of return.
+
+        Totals are left out, and other columns stay as covariates.
+
+        Args:
+            source: As in `Lifetimes`, like `sheet`, `encoding` and `decimal`.
+            shipped: The column of the numbers shipped.
+            period: The column that says when, such as 2024-06 or 6. It is looked for if left out. Without
+                one, each row is one period after the row above.
+            returns: The columns of returns. By default, those whose headers name periods.
+            ages: "interval": a return lies somewhere in its period. "exact": at the period's end, which
+                overstates wear-out.
+        """
+        if ages not in ("interval", "exact"):
+            raise DataError(unknown("ages=", ages, ("interval", "exact")))
+        returns = [returns] if isinstance(returns, str) else returns
+        wanted = [name for name in (shipped, period) if name is not None]
+        table = as_table(source, wanted, sheet=sheet, encoding=encoding, decimal=decimal)
+        _check_has_rows(table)
+        chart = read_chart(table, shipped, period, returns, ages == "exact")
+        return cls(chart.table, **chart.columns)._replace(_calendar=chart.calendar, _started=chart.started)
+
+    @classmethod
+    def from_repairs(
+        cls,
+        source: Any,
+        *,
+        unit: str,
+        time: str,
+        event: str | None = None,
+        failed: Any = None,
+        end: str | float | None = None,
+        clock: str = AGE,
+        entry: str | float | None = None,
+        time_unit: str | None = None,
+        sheet: str | int | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> "Lifetimes":
+        """The histories of repairable systems, from one row a repair.
+
+        The result has a row for each stretch of a watch, with the covariates of the row that ended it.
+
+        Args:
+            source: As in `Lifetimes`, like `failed`, `time_unit`, `sheet`, `encoding` and `decimal`.
+            unit: The column that names the system.
+            time: The column of the system's age.
+            event: Whether the row is a repair; by default all are. The last other row ends the watch.
+            end: The age at which the watch ended: a column, or one for all the systems that have no such
+                row. With neither, a watch ends at its last repair.
+            clock: "age": a repair leaves the system as old as it was, and a model is a Poisson process.
+                "renewal": it makes the system as good as new, and each gap is a life.
+            entry: The age from which it was watched, or watched again: a column or a number.
+        """
+        if clock not in (AGE, RENEWAL):
+            raise DataError(unknown("clock", clock, (AGE, RENEWAL)))
+        if clock == RENEWAL and entry is not None:
+            raise DataError(
+                "After a late entry=, the time since the last renewal is not known. Leave it out."
+            )
+        given = {"unit": unit, "time": time} | ({} if event is None else {"event": event})
+        check_keywords(given, failed)
+        table = as_table(source, list(given.values()), sheet=sheet, encoding=encoding, decimal=decimal)
+        _check_has_rows(table)
+        unit, time, event = table.resolve(unit), table.resolve(time), event and table.resolve(event)
+        notes = [*table.notes, *(said for name, said in table.remarks.items() if name != event)]
+        time_unit = None if time_unit is None else check_time_unit(time_unit)
+        limits = [table.resolve(name) for name in (end, entry) if isinstance(name, str)]
+        table = durations_as_numbers(with_labels(table, [unit], notes), [time, *limits], time_unit)
+        table, ages = table if event is None else with_named_cells(table, event, failed), table.numbers(time)
+        repaired = ~np.isnan(ages) if event is None else failures(table, event, failed, notes)
+        stretches = read_stretches(table, unit, ages, repaired, end, entry, notes)
+        columns = {"time": time, "event": table.free_name("failed"), "entry": table.free_name("entry")}
+        table = with_constants_filled(table, unit, [unit, time, event or time, *limits])
+        if clock == AGE:
+            table, columns["unit"] = table.take(stretches.rows), unit
+        else:
+            stretches, lives = as_renewals(stretches, notes)
+            table, columns["time"] = table.take(stretches.rows), table.free_name(f"{time} since repair")
+            if lives[-1] < len(lives):
+                table = table.with_columns({columns.setdefault("unit", table.free_name("life")): lives})
+        return (
+            cls._of_stretches(table, stretches, columns, time_unit, clock)
+            ._told(notes)
+            ._replace(_cause_column=event)
+        )
+
+    @classmethod
+    def _of_stretches(
+        cls, table: Table, stretches: Stretches, columns: dict[str, str], time_unit: str | None, clock: str
+    ) -> "Lifetimes":
+        """`table` has a row for each. The rules for the rows of one life do not hold for these."""
+        _, start, stop, repaired, is_last = stretches
+        cells = {columns["entry"]: start, columns["time"]: stop, columns["event"]: repaired}
+        table = replace(table, notes=(), remarks={}).with_columns(cells)
+        data = cls(table, time=columns["time"], event=columns["event"], time_unit=time_unit)
+        entry = np.where(start > 0, start, -np.inf)
+        entry.flags.writeable = False
+        running = np.where(is_last, stop * ~repaired, np.nan) if clock == RENEWAL else None
+        return data._replace(entry=entry, columns=columns, _clock=clock, _kept_running_ages=running)
 
     def __len__(self) -> int:
         return len(self._table.frame)
 
     def __repr__(self) -> str:
+        if self._is_process:
+            return f"<Lifetimes: {self._repairs_in_words}>"
         parts = ", ".join(f"{number:,} {kind}" for kind, number in self.censoring.items() if number)
         return f"<Lifetimes: {self.n_units:,} units in {len(self):,} rows; {parts}>"
 
@@ -210,7 +343,8 @@ class Lifetimes:
     @property
     def time_label(self) -> str:
         """What to call time on an axis."""
-        name, unit = self.columns.get("time", "time"), self._time_unit
+        is_chart = self._calendar is not None and bool(self._calendar.periods)
+        name, unit = self.columns.get("time", "periods" if is_chart else "time"), self._time_unit
         if unit is None or unit in fold(name):
             return unit if unit == name.rstrip("_") else name
         return f"{name} ({unit})"
@@ -291,6 +425,26 @@ class Lifetimes:
             )
 
     @property
+    def _is_process(self) -> bool:
+        """Whether a unit goes on after a failure, as old as it was."""
+        return self._clock == AGE
+
+    @property
+    def _repairs_in_words(self) -> str:
+        repairs, systems = self.n_failures, self.n_units
+        return f"{repairs:,} repair{'s' * (repairs != 1)} of {systems:,} system{'s' * (systems != 1)}"
+
+    def _refuse_process(self, user: str, remedy: str = "") -> None:
+        if self._is_process:
+            raise ModelError(
+                f"{user} is about single lives, and these systems go on after a repair. "
+                + (
+                    remedy
+                    or 'Use mcf() and trend_test(); or clock="renewal", if repairs make them as good as new.'
+                )
+            )
+
+    @property
     def _has_failed(self) -> np.ndarray:
         return (self.upper < np.inf) | (self.right_truncation < np.inf)
 
@@ -310,7 +464,7 @@ class Lifetimes:
         """For the last row of a unit that is still running, the unit's age; NaN for every other row."""
         if self._kept_running_ages is not None:
             return self._kept_running_ages
-        return np.where(self._has_failed | self._is_carried_on, np.nan, self.lower)
+        return np.where((self._has_failed & (not self._is_process)) | self._is_carried_on, np.nan, self.lower)
 
     @property
     def _is_carried_on(self) -> np.ndarray:
@@ -326,7 +480,9 @@ class Lifetimes:
 
     def _take(self, rows: np.ndarray) -> "Lifetimes":
         """Some rows, by mask or by position, without checking them again."""
-        names = ARRAYS if self._kept_running_ages is None else (*ARRAYS, "_kept_running_ages")
+        names = [
+            name for name in (*ARRAYS, "_kept_running_ages", "_started") if getattr(self, name) is not None
+        ]
         return self._replace(
             _table=self._table.take(rows), **{name: getattr(self, name)[rows] for name in names}
         )
@@ -372,6 +528,12 @@ class Lifetimes:
     def _ages(self, name: str, values: Any) -> Floats:
         """An argument that holds ages, as numbers or as durations."""
         return as_ages(name, values, self._time_unit)
+
+    def _one_age(self, name: str, value: Any) -> float:
+        ages = self._ages(name, value)
+        if len(ages) > 1 or ages[0] <= 0:
+            raise ModelError(f"{name} must be one positive number, in the data's unit; got {value!r}.")
+        return float(ages[0])
 
     def _refuse(self, rows: np.ndarray, problem: str, remedy: str) -> None:
         self._table.refuse(rows, problem, remedy)

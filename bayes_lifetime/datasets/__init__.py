@@ -18,6 +18,8 @@ _SOURCES = {
     f"as given in {_SLIDES}.",
     "batteries": f"Cycles to failure of 35 sodium-sulphur batteries from two batches. As given in {_SLIDES}.",
     "computer": f"Run time of a computing task against system load, 17 runs. As given in {_SLIDES}.",
+    "halfbeak": "Thousands of hours at 71 unscheduled repairs of a diesel engine of the submarine Halfbeak; "
+    "event is 0 where the records end. Ascher and Feingold (1984), Repairable Systems Reliability.",
     "ic_lfp": "Hours to failure of 4,156 integrated circuits on a life test, of which 28 failed, nearly all "
     "early: a limited failure population. Meeker (1987), Technometrics 29, 51-65.",
     "leukemia": "Weeks of remission of 42 leukemia patients on 6-MP or placebo. Freireich and others (1963), "
@@ -28,10 +30,14 @@ _SOURCES = {
     "O'Connor (1985), Practical Reliability Engineering, 2nd edition.",
     "simulated_pots": "Simulated lives of 131 aluminium smelting pots in years, with an invented covariate. "
     f"Drawn from the Gompertz-Makeham model fitted in {_THESIS}; not real measurements.",
+    "simulated_returns": "A simulated Nevada chart of 17 monthly shipments, with Weibull lives of shape 1.6 "
+    "and scale 90 months; not real returns.",
     "sixteen_units": f"A teaching example of 16 units, 9 of them censored. From {_SLIDES}.",
     "superalloy": "Low-cycle fatigue of 26 nickel-base superalloy specimens, in thousands of cycles against "
     f"pseudo-stress. Nelson (1990), as given in {_SLIDES}.",
     "ten_units": f"A teaching example of 10 uncensored units. From {_SLIDES}.",
+    "valve_seats": "Days at 48 replacements of valve seats on 41 diesel engines; event is 0 where an "
+    "engine's records end. Nelson (1995), Technometrics 37, 147-157.",
 }
 
 

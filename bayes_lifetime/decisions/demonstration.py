@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import betainc, betaincinv
+from scipy.special import betainc, betaincinv, pdtr
 
 from bayes_lifetime.arguments import Floats, as_numbers, check_answer_size, check_positive, check_whole
 from bayes_lifetime.decisions.plausible import plausible_values
@@ -135,7 +135,10 @@ def assurance_table(fit: Fit, units: ArrayLike, durations: ArrayLike, failures: 
     check_answer_size(len(values), len(ages), "draws", "durations")
     with np.errstate(all="ignore"):
         totals = np.nan_to_num(fit._law(values, rows).accumulated(-np.inf, ages), nan=np.inf)
-    chances = [1 - _chance_of_more(failures, n, -np.expm1(-totals)).mean(axis=0) for n in sizes]
+    if fit.model.data._is_process:  # a failed unit is repaired, and stays on test
+        chances = [pdtr(failures, np.minimum(n * totals, 1e300)).mean(axis=0) for n in sizes]
+    else:
+        chances = [1 - _chance_of_more(failures, n, -np.expm1(-totals)).mean(axis=0) for n in sizes]
     table = pd.DataFrame(
         {"units": sizes.astype(int).repeat(len(ages)), "duration": np.tile(ages, len(sizes))}
     )

@@ -20,6 +20,7 @@ from bayes_lifetime.predictors.predictor import Rows
 
 NONE_RUNNING = "No unit is still running. Give the units in service, with their present ages, as fleet=."
 _MOST_NEW_GROUPS = 2000
+MOST_REPAIRS = 1e9
 _REPRESENTATIVES = 1000
 _REPRESENTATIVES_PER_GROUP = 4
 
@@ -29,6 +30,11 @@ class Fleet:
     """`accumulated(values, rows, start, end)` is the hazard between two ages: draws by rows.
 
     `incidences` takes the same, and gives the chance of failing from each cause, on a first axis.
+
+    Attributes:
+        wait: How long until each row enters service.
+        limit: The age after which a failure does not count.
+        is_repaired: Whether a unit goes on after a failure. Its risk is then an expected number of repairs.
     """
 
     accumulated: Callable[[Floats, Rows, Floats, Floats], Floats]
@@ -36,34 +42,52 @@ class Fleet:
     rows: Rows
     age: Floats
     count: Floats
+    wait: Floats
+    limit: float = np.inf
+    is_repaired: bool = False
 
     def __len__(self) -> int:
         return len(self.age)
 
     def take(self, chosen: np.ndarray | slice) -> "Fleet":
-        return replace(self, rows=self.rows.take(chosen), age=self.age[chosen], count=self.count[chosen])
+        return replace(
+            self,
+            rows=self.rows.take(chosen),
+            age=self.age[chosen],
+            count=self.count[chosen],
+            wait=self.wait[chosen],
+        )
 
     def merged(self) -> "Fleet":
         """With identical units in one row."""
-        distinct = distinct_rows([self.age, *self.rows.columns()])
+        distinct = distinct_rows([self.age, self.wait, *self.rows.columns()])
         if distinct is None:
             return self
         return replace(self.take(distinct[0]), count=np.bincount(distinct[1], self.count))
 
-    def risks(self, values: Floats, horizon: float) -> Floats:
-        """The chance of failing within the horizon: draws by rows."""
+    def ages_after(self, horizon: float) -> Floats:
+        return np.maximum(self.age, np.minimum(self.age + horizon - self.wait, self.limit))
+
+    def risks(self, values: Floats, horizon: float, since: float = 0.0) -> Floats:
+        """The chance of failing within the horizon, but not within `since`: draws by rows."""
+        if since:
+            return np.maximum(self.risks(values, horizon) - self.risks(values, since), 0.0)
         with np.errstate(all="ignore"):
-            total = self.accumulated(values, self.rows, self.age, self.age + horizon)
+            total = self.accumulated(values, self.rows, self.age, self.ages_after(horizon))
+            if self.is_repaired:
+                return np.clip(np.nan_to_num(total, nan=np.inf), 0.0, MOST_REPAIRS)
             # A blank is the difference of two cumulative hazards that have both overflowed.
             return np.where(np.isnan(total), 1.0, -np.expm1(-np.maximum(total, 0.0)))
 
     def risks_by_cause(self, values: Floats, horizon: float) -> Floats:
         """That chance, shared among the causes."""
         with np.errstate(all="ignore"):
-            each = np.nan_to_num(self.incidences(values, self.rows, self.age, self.age + horizon)) + 1e-300
+            each = (
+                np.nan_to_num(self.incidences(values, self.rows, self.age, self.ages_after(horizon))) + 1e-300
+            )
         return self.risks(values, horizon) * (each / each.sum(axis=0))
 
-    def representatives(self, pilot: Floats, horizon: float) -> "Fleet":
+    def representatives(self, pilot: Floats, horizon: float, since: float = 0.0) -> "Fleet":
         """A small fleet, with counts, whose failures within the horizon are distributed as this one's.
 
         It is a systematic sample in order of group and risk, in which risky rows are likelier to be taken,
@@ -77,7 +101,7 @@ class Fleet:
             return self
         risk = np.zeros(len(self))
         for draw in pilot:
-            risk += self.risks(draw[None], horizon)[0] / len(pilot)
+            risk += self.risks(draw[None], horizon, since)[0] / len(pilot)
         # Rows that look safe at the pilot draws may not be at others, so they keep a share.
         size = self.count * (risk + 0.2 * np.average(risk, weights=self.count) + 1e-300)
         order = np.lexsort((self.age, risk, groups))
@@ -109,6 +133,7 @@ def running_units(fit: DistributionFit | CoxFit, fleet: Lifetimes | None) -> Lif
         )
     ages = data._running_ages
     data, ages = data._take(~np.isnan(ages)), ages[~np.isnan(ages)]
+    data = data._replace(lower=np.minimum(data.lower, ages))  # a renewal has made some new
     if (older := ages > data.lower).any():
         data = data._replace(lower=ages)._told(
             [
@@ -136,7 +161,14 @@ def as_fleet(
         baseline = StepBaseline(fit)
         rows = baseline.rows_at(question.at)
         baseline.mind_the_data(rows, running.lower + horizon, question)
-        units = Fleet(baseline.accumulated, baseline.incidences, rows, running.lower, running.count)
+        units = Fleet(
+            baseline.accumulated,
+            baseline.incidences,
+            rows,
+            running.lower,
+            running.count,
+            np.zeros(len(running)),
+        )
         return units, baseline.values, question
     structure = fit._structure
     rows = structure.rows_at(question.at)
@@ -156,7 +188,7 @@ def as_fleet(
     def incidences(values: Floats, rows: Rows, start: Floats, end: Floats) -> Floats:
         return fit._law(values, rows).incidences(start, end)  # type: ignore[attr-defined]
 
-    units = Fleet(accumulated, incidences, rows, running.lower, running.count)
+    units = Fleet(accumulated, incidences, rows, running.lower, running.count, np.zeros(len(running)))
     return units, plausible_values(fit, rows), question
 
 

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_lifetime.arguments import Floats, check_positive
+from bayes_lifetime.decisions.overhaul import OverhaulCosts, overhaul_verdict
 from bayes_lifetime.decisions.plausible import plausible_values
 from bayes_lifetime.distributions.distribution import Distribution
 from bayes_lifetime.errors import FitError, ModelError
-from bayes_lifetime.fits.base import Fit
+from bayes_lifetime.fits.base import Fit, Question
 from bayes_lifetime.fits.kinds import check_distribution_fit
+from bayes_lifetime.fits.predictions import DistributionFit
 from bayes_lifetime.fits.uncertainty import Draws
 from bayes_lifetime.maths.roots import invert_increasing
 from bayes_lifetime.maths.slicing import thinned
@@ -31,7 +33,8 @@ class Replacement(Printable):
     Attributes:
         age: Replace a unit at this age, or when it fails. Infinite where replacing early does not pay.
         cost_rate: The long-run cost per unit of time of doing so.
-        run_to_failure_rate: The same if units are replaced only when they fail.
+        run_to_failure_rate: The same if units are replaced only when they fail. For a process, that
+            of repairs alone up to ten times the oldest age seen.
         curve: `age, cost_rate, lower, upper`: the cost of other ages, with the limits of its uncertainty.
         at: The covariates of the unit.
         verdict: The answer in words.
@@ -61,10 +64,12 @@ def replacement(
 ) -> Replacement:
     """The replacement age with the least cost per unit of time, averaged over the parameters.
 
+    For a process of repairs it is the age at which to overhaul a system, which is repaired until then.
+
     Args:
         fit: A posterior, or a parametric maximum, which is used through its sampling distribution.
         planned_cost: Of replacing a unit that still works.
-        failure_cost: The whole cost of a failure, the new part included.
+        failure_cost: The whole cost of a failure, the new part included; for a process, of one repair.
         at: The covariates of one unit; by default a typical one.
         level: Of the limits in `curve`.
         causes: Where causes compete: as if only these acted.
@@ -79,6 +84,8 @@ def replacement(
         )
     rows = structure.rows_at(question.at)
     values = plausible_values(fit, rows)
+    if fit.model.data._is_process:
+        return _overhaul(fit, fit._law(values, rows), question, float(planned_cost), float(failure_cost))
     with np.errstate(all="ignore"):
         law, rough = fit._law(values, rows), fit._law(thinned(values, _DRAWS_FOR_GRID), rows)
         means = law.mean(np.zeros(1))
@@ -90,10 +97,10 @@ def replacement(
             )
         grid = _grid(rough, abs(structure.scale.largest), planned_cost / to_failure if to_failure else np.inf)
         costs = _Costs(law, grid, float(planned_cost), float(failure_cost))
-        age, rate = costs.least()
+        age, rate = _least(costs)
         if not rate < (1 - _LEAST_SAVING) * to_failure:
             age, rate = np.inf, to_failure
-        curve = costs.curve(_curve_ages(rough, age, grid[-1]), question.level)
+        curve = _curve(costs, _curve_ages(rough, age, grid[-1]), question.level)
     curve.attrs = {"level": question.level, "time_label": fit.model.data.time_label}
     if _rests_on_few(failure_cost / means):
         question.caution(
@@ -149,22 +156,49 @@ class _Costs:
         length = self.lived_by_edge[:, edge] + self._lived(self.edges[edge], ages)
         return (self.planned + (self.failure - self.planned) * failed) / length
 
-    def least(self) -> tuple[float, float]:
-        from scipy.optimize import minimize_scalar
 
-        best = 1 + int(np.argmin(self.rates(self.edges[1:]).mean(axis=0)))
-        low, high = self.edges[best - 1], self.edges[min(best + 1, len(self.edges) - 1)]
-        found = minimize_scalar(
-            lambda share: self.rates(np.array([share * high])).mean(),
-            bounds=(low / high, 1.0),
-            options={"xatol": 1e-8},
-        )
-        return float(found.x * high), float(found.fun)
+def _least(costs: _Costs | OverhaulCosts) -> tuple[float, float]:
+    from scipy.optimize import minimize_scalar
 
-    def curve(self, ages: Floats, level: float) -> pd.DataFrame:
-        rates = self.rates(ages)
-        _, _, lower, upper = Draws(rates).summarise(rates, level)
-        return pd.DataFrame({"age": ages, "cost_rate": rates.mean(axis=0), "lower": lower, "upper": upper})
+    best = 1 + int(np.argmin(costs.rates(costs.edges[1:]).mean(axis=0)))
+    low, high = costs.edges[best - 1], costs.edges[min(best + 1, len(costs.edges) - 1)]
+    found = minimize_scalar(
+        lambda share: costs.rates(np.array([share * high])).mean(),
+        bounds=(low / high, 1.0),
+        options={"xatol": 1e-8},
+    )
+    return float(found.x * high), float(found.fun)
+
+
+def _curve(costs: _Costs | OverhaulCosts, ages: Floats, level: float) -> pd.DataFrame:
+    rates = costs.rates(ages)
+    _, _, lower, upper = Draws(rates).summarise(rates, level)
+    return pd.DataFrame({"age": ages, "cost_rate": rates.mean(axis=0), "lower": lower, "upper": upper})
+
+
+def _overhaul(
+    fit: DistributionFit, law: Distribution, question: Question, planned: float, repair: float
+) -> Replacement:
+    oldest = float(fit.model.data.lower.max())
+    costs = OverhaulCosts(law, oldest, planned, repair)
+    with np.errstate(all="ignore"):
+        (age, rate), last = _least(costs), costs.edges[-1]
+        alone = float(costs.rates(costs.edges[-1:]).mean() - planned / last)
+        age, rate = (np.inf, alone) if age > 0.99 * last else (age, rate)
+        curve = _curve(costs, np.linspace(0, min(2 * age, last), _CURVE_POINTS + 1)[1:], question.level)
+    curve.attrs = {"level": question.level, "time_label": fit.model.data.time_label, "overhaul": True}
+    fit._mind_the_data(np.array([age]), question)
+    if oldest < age < np.inf:
+        question.notes.append(f"That age lies past the oldest seen, {oldest:g}, so it is extrapolated.")
+    return Replacement(
+        age=age,
+        cost_rate=rate,
+        run_to_failure_rate=alone,
+        curve=curve,
+        at=question.at,
+        verdict=overhaul_verdict(age, rate, oldest),
+        notes=(*question.notes, "An overhaul is taken to make the system as good as new."),
+    )
 
 
 def _rests_on_few(costs: Floats) -> bool:

@@ -75,3 +75,13 @@ class Population(Distribution):
 
     def incidences(self, start: Any, end: Any) -> Floats:
         return self._among_alive(lambda law, *ages: law.incidences(*ages), start, end)[1]
+
+
+class Repaired(Population):
+    """Systems that are repaired. None drops out, so their rates of repair are simply averaged."""
+
+    def log_hazard(self, t: Any) -> Any:
+        return np.log(self._among_alive(lambda law, _, age: np.exp(law.log_hazard(age)), -np.inf, t)[1])
+
+    def accumulated(self, start: Any, end: Any) -> Floats:
+        return self._among_alive(lambda law, _, *ages: law.accumulated(*ages), -np.inf, start, end)[1]

@@ -221,6 +221,7 @@ class Fit(Printable, ABC):
         fit = self._only(causes)
         fractions, question = as_fractions(p), fit._question(at, given, level, path, average)
         check_answer_size(len(question), len(fractions))
+        self._mind_repairs("quantile", question)
         return question.answer(fit._quantile(fractions, question, self._interval(interval)), "p", fractions)
 
     def mean(
@@ -236,6 +237,7 @@ class Fit(Printable, ABC):
     ) -> pd.DataFrame:
         """The mean age at failure. With `limit`, the restricted mean: a life counts only up to that age."""
         question = (fit := self._only(causes))._question(at, given, level, path, average)
+        self._mind_repairs("mean", question)
         return question.answer(fit._mean(question, self._limit(limit, question)))
 
     def predict(
@@ -254,6 +256,7 @@ class Fit(Printable, ABC):
         shrink to a point as the data grow.
         """
         question = (fit := self._only(causes))._question(at, given, level, path, average)
+        self._mind_repairs("predict", question)
         return question.answer(fit._predict(question))
 
     def incidence(
@@ -277,6 +280,7 @@ class Fit(Printable, ABC):
             self._question(at, given, level, path, average),
         )
         check_answer_size(len(question) * len(self._causes), len(ages))
+        self._mind_repairs("incidence", question)
         return question.answer_by_cause(dict(zip(self._causes, self._incidence(ages, question))), ages)
 
     # What each kind of fit supplies.
@@ -346,7 +350,28 @@ class Fit(Printable, ABC):
             self._question(at, given, level, path, average),
         )
         check_answer_size(len(question), len(ages))
+        self._mind_repairs(kind, question)
         return question.answer(self._curve(kind, ages, question), "time", ages)
+
+    def _mind_repairs(self, call: str, question: Question) -> None:
+        """Of a process, only the hazards are about all the repairs."""
+        if not self.model.data._is_process:
+            return
+        if question.setting.averaged and not ("hazard" in call and hasattr(self, "_structure")):
+            raise ModelError(
+                "For repairs, average=True gives the hazard and cumulative_hazard of a Model or of a "
+                "posterior. Ask for those, or use mcf()."
+            )
+        if "hazard" not in call:
+            which = (
+                "a system's first failure"
+                if np.isneginf(question.given).all()
+                else "the first failure after that age"
+            )
+            question.caution(
+                f"These systems are repaired, so this is about {which}. For all of them, use "
+                "cumulative_hazard(), mtbf() or forecast()."
+            )
 
     def _limit(self, limit: Any, question: Question) -> float:
         age = check_limit(self.model.data, limit, question.given)

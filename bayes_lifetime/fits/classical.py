@@ -76,7 +76,7 @@ class ClassicalFit(Fit):
 
     @property
     def bic(self) -> float:
-        """Its n is the number of units; for a partial likelihood, of failures."""
+        """Its n is the number of units; for a partial likelihood or a process of repairs, of failures."""
         self.model.data._refuse_weights("BIC")
         return float(np.log(self._sample_size)) * self.n_parameters - 2 * self.log_likelihood
 

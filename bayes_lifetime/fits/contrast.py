@@ -69,6 +69,7 @@ def contrast(
         raise ModelError('Say what to compare, as in at={"seal": "new"}, versus={"seal": "old"}.')
     first = fit._question(at, given, level, path, average)
     second = fit._question(versus, given, level, versus_path, average)
+    fit._mind_repairs(prediction, first)
     n = max(len(first), len(second))
     if {len(first), len(second)} - {1, n}:
         raise ModelError(f"at= has {len(first)} rows and versus= {len(second)}. Give as many, or just one.")

@@ -35,13 +35,19 @@ def inference_data(posterior: Any) -> Any:
     if structure.data._is_weighted or structure.data.count.sum() * len(values) > MOST_CELLS:
         return container(groups)
 
-    units, replicator = Units(structure), Replicator(structure, crowds=False)
+    units = Units(structure)
     each = units.each()
     labels = {"unit": _coordinate(units.labels[each])}
 
     def by_unit(array: np.ndarray) -> xr.Dataset:
         return xr.Dataset({"time": ((*_DRAW, "unit"), array.reshape(*shape, -1))}, coords | labels)
 
+    if not is_prior:
+        log_likelihood = np.vstack([untied(block) for _, block in units.log_likelihoods(values)])
+        groups["log_likelihood"] = by_unit(log_likelihood.T[:, each])
+    if structure.data._is_process:  # a history is not one time
+        return container(groups)
+    replicator = Replicator(structure, crowds=False)
     observed = _last_times(structure, replicator, replicator.observed())[0]
     groups["observed_data"] = xr.Dataset({"time": ("unit", observed)}, labels)
     rng, times = np.random.default_rng([run.seed, 1]), np.empty((len(values), len(each)))
@@ -49,9 +55,6 @@ def inference_data(posterior: Any) -> Any:
         for some in blocks(len(values), len(replicator.rows)):
             times[some] = _last_times(structure, replicator, replicator.draw(values[some], rng))
     groups["prior_predictive" if is_prior else "posterior_predictive"] = by_unit(times)
-    if not is_prior:
-        log_likelihood = np.vstack([untied(block) for _, block in units.log_likelihoods(values)])
-        groups["log_likelihood"] = by_unit(log_likelihood.T[:, each])
     return container(groups)
 
 

@@ -56,7 +56,7 @@ class MaximumFit(DistributionFit, ClassicalFit):
             positive=np.append(structure.positive, np.zeros(n - len(structure.names), dtype=bool)),
             log_likelihood=log_likelihood,
             fixed=fixed,
-            sample_size=model.data.n_units,
+            sample_size=model.data.n_failures if model.data._is_process else model.data.n_units,
         )
         self._held, self._priors = tuple(held), priors
         self._special: dict[tuple[str, float], tuple[float, float] | None] = {}

@@ -12,7 +12,7 @@ from bayes_lifetime.arguments import Floats, check_choice, check_level, check_wo
 from bayes_lifetime.distributions.along import Along
 from bayes_lifetime.distributions.distribution import Distribution
 from bayes_lifetime.distributions.family import Family
-from bayes_lifetime.distributions.population import Population
+from bayes_lifetime.distributions.population import Population, Repaired
 from bayes_lifetime.fits.base import Estimates, Fit, Question
 from bayes_lifetime.fits.effects import ratios
 from bayes_lifetime.fits.group_effects import effects_table, say_which_groups
@@ -81,7 +81,7 @@ class DistributionFit(Fit):
 
         if len(setting.shares) == 1:
             return law_of(slice(None))
-        return Population(
+        return (Repaired if self.model.data._is_process else Population)(
             law_of, setting.shares, (len(values), len(places)), self._cost * len(setting.starts)
         )
 

@@ -46,6 +46,7 @@ class Replicator:
 
     def __init__(self, structure: Structure, crowds: bool = True) -> None:
         self.structure, self.bounds, data = structure, structure.bounds, structure.data
+        data._refuse_process("Drawing new lives", "Use simulate() or check().")
         self.censored, self.exact = data.is_right_censored, data.is_exact
         self.inspected = ~self.censored & ~self.exact
         self.last_seen = np.where(self.censored, self.bounds.lower, self.bounds.upper)

@@ -329,7 +329,12 @@ class BaseModel(Printable, ABC):
         options |= options.pop("formulas", {})
         stated = "".join(f"; {key}: {value}" for key, value in options.items())
         shown += f"; weights: {self.data.columns['weight']}" if self.data._is_weighted else ""
-        return [f"Formula: {self.formula}{stated}", f"Data: {self.data.n_units:,} units{rows}; {shown}"]
+        lines = [f"Formula: {self.formula}{stated}", f"Data: {self.data.n_units:,} units{rows}; {shown}"]
+        if self.data._is_process:
+            lines[1] = f"Data: {self.data._repairs_in_words}, as a Poisson process whose rate is the hazard"
+        elif self.data._clock:
+            lines.append("Ages: each repair makes a system as good as new, so each gap counts as a unit")
+        return lines + (self.data._calendar.description() if self.data._calendar else [])
 
     def _blocks(self) -> list[Block]:
         return [Block(self._title, lines=self._description())]

@@ -42,6 +42,7 @@ class FineGray(Cox):
 
     def __init__(self, data: Lifetimes, formula: str, cause: Any) -> None:
         check_lifetimes(data)._refuse_weights("Fine-Gray")
+        data._refuse_process("Fine-Gray")
         require_right_censored(data, "Fine-Gray", FULL_LIKELIHOOD)
         super().__init__(data, formula, ties="breslow")
         causes = require_causes(self.data)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
+from bayes_lifetime.distributions.blends import Blend
 from bayes_lifetime.distributions.family import Family, family_names, find_family
 from bayes_lifetime.distributions.recipes import Recipe, causes_of, family_for, in_words, portable
 from bayes_lifetime.distributions.spline import NaturalSpline
@@ -62,6 +63,11 @@ class Model(BaseModel):
                 'threshold is True or False. For a known one, add mle(fixed={"threshold": ...}).'
             )
         kind = family_for(family, data, threshold=threshold)
+        if _is_blended(kind) or not kind.positive_times:
+            data._refuse_process(
+                in_words(family).capitalize(),
+                'Use "weibull" or "gompertz", with (1 | unit) if systems differ.',
+            )
         if kind.positive_times:
             data = data._on_positive_times(f"The {kind.name} family")
         self.family: Any = family if isinstance(family, Recipe) else kind.name
@@ -153,6 +159,10 @@ class Model(BaseModel):
                     "posterior."
                 )
         return with_sandwich(self._maximum(likelihood, "mle"), cluster)
+
+
+def _is_blended(family: type[Family]) -> bool:
+    return issubclass(family, Blend) or any(map(_is_blended, getattr(family, "members", {}).values()))
 
 
 def _all_formulas(

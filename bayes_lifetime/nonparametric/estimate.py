@@ -34,6 +34,7 @@ Steps = tuple[StepCurve, dict[str, np.ndarray]]
 
 def in_groups(data: Lifetimes, by: Columns) -> tuple[Lifetimes, Groups, list[Lifetimes]]:
     """The rows in use, their groups, and each group's rows."""
+    data._refuse_process("This estimate")
     names = column_names(data, by)
     data = with_time_at_risk(complete_rows(data._with_labels(names), names))
     groups = Groups.of(data, names)

@@ -44,6 +44,7 @@ def logrank(
     require_right_censored(
         check_lifetimes(data), "The logrank test", "Compare the groups by Cox(...).sample()."
     )
+    data._refuse_process("The logrank test", "Compare the groups by mcf(data, by), or by Cox with cluster=.")
     data._refuse_weights("The logrank test", "Use the robust test in Cox(data, formula).mle().tests.")
     group_names, stratum_names = column_names(data, by), column_names(data, strata)
     if not group_names:

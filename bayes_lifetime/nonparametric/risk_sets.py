@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.data.rounding import rank_columns
+
+_APART = 1e-8  # of an age: more than rounding
 
 
 def require_right_censored(data: Lifetimes, user: str, remedy: str) -> None:
@@ -28,8 +31,8 @@ def require_right_censored(data: Lifetimes, user: str, remedy: str) -> None:
 def no_time_at_risk(data: Lifetimes) -> np.ndarray:
     """The rows whose entry and time differ only by rounding. Risk sets ignore them."""
     close = data.entry > data.lower - 1e-6 * np.abs(data.lower)
-    if not close.any():
-        return close
+    if not close.any() or data._is_process:
+        return np.zeros(len(data), dtype=bool)
     _, (entry, lower, upper) = rank_columns(data.entry, data.lower, data.upper)
     return (entry == upper) | ((entry == lower) & data.is_right_censored)
 
@@ -38,6 +41,18 @@ def with_time_at_risk(data: Lifetimes) -> Lifetimes:
     """The data without those rows, and a warning if there are any."""
     reason = "with no time at risk (the time equals the entry, up to rounding)"
     return data._leave_out(no_time_at_risk(data), reason)
+
+
+def _with_repairs_apart(data: Lifetimes) -> Lifetimes:
+    """A system's repairs at one age come one just after another, so that each has a row at risk."""
+    if not data._is_process or not (again := data.entry == data.lower).any():
+        return data
+    order = np.argsort(~again, kind="stable")
+    later = np.empty(len(data))
+    later[order] = pd.Series(order).groupby([data._unit_codes[order], data.lower[order]]).cumcount()
+    lower = data.lower * (1 - _APART * later)
+    entry = np.where(again, data.lower * (1 - _APART * (later + 1)), data.entry)
+    return data._replace(lower=lower, upper=np.where(data.is_exact, lower, np.inf), entry=entry)
 
 
 def only_failures(data: Lifetimes, rows: np.ndarray) -> Lifetimes:
@@ -79,6 +94,7 @@ class RiskSets:
     @classmethod
     def of(cls, data: Lifetimes, strata: np.ndarray | None = None) -> "RiskSets":
         """The risk sets of exact and right-censored rows. `strata` numbers each row's stratum from 0."""
+        data = _with_repairs_apart(data)
         late = bool((data.entry > -np.inf).any())
         times, (exits, *rest) = rank_columns(data.lower, *([data.entry] if late else []))
         entries = rest[0] if late else None

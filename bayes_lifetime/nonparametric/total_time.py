@@ -83,6 +83,7 @@ def barlow_proschan(data: Lifetimes, alternative: str = "two-sided") -> BarlowPr
 def _totals(data: Lifetimes, user: str, least: int) -> tuple[RiskSets, Floats]:
     """The risk sets, and the time that all units together have spent at risk by each step."""
     require_right_censored(check_lifetimes(data), user, "Compare an exponential and a Weibull Model instead.")
+    data._refuse_process(user)
     data._refuse_weights(user, "Fit a Weibull Model, and see whether the interval of its shape holds 1.")
     data = with_time_at_risk(data._on_positive_times(user))
     if data.n_failures < least:

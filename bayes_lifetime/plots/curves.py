@@ -282,6 +282,8 @@ def ages_to_draw(
     if len(changes := curve.setting.starts[1:]):
         corners = np.outer(changes[(changes > start) & (changes < end)], [1 - 1e-9, 1 + 1e-9])
         return np.unique(np.append(np.linspace(start, end, points), corners))
+    if fit.model.data._is_process and "hazard" in kind:
+        return np.linspace(start, end, points)
     if curve.setting.averaged:  # each point costs as much as all the units' own
         return np.linspace(start, end, points // 3)
     with silenced():

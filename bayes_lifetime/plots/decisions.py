@@ -43,7 +43,9 @@ def forecast(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     canvas.ax.yaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     unit = f" ({about['time_label']})" if "time_label" in about else ""
     title = f"Among {about['units']:,} running units" if "units" in about else ""
-    return canvas.finish(f"Horizon{unit}", "Failures within the horizon", title)
+    title += f" and {about['new_units']:,} new ones" if about.get("new_units") else ""
+    when = "since the horizon before" if about.get("by") == "period" else "within the horizon"
+    return canvas.finish(f"Horizon{unit}", f"{about.get('counted', 'Failures')} {when}", title)
 
 
 def replacement(policy: Replacement, *, ax: Axes | None = None) -> Axes:
@@ -61,8 +63,10 @@ def replacement(policy: Replacement, *, ax: Axes | None = None) -> Axes:
     interval = f"{percent(curve.attrs['level'])} interval" if "level" in curve.attrs else "Interval"
     canvas.line(curve["age"], curve["cost_rate"], "Expected cost", color=colour(0))
     canvas.band(curve["age"], curve["lower"], curve["upper"], colour(0), interval)
-    canvas.ax.axhline(policy.run_to_failure_rate, color=colour(1), linestyle="--")
-    canvas.key("Run to failure", color=colour(1), linestyle="--")
+    is_overhaul = curve.attrs.get("overhaul", False)
+    if not is_overhaul:
+        canvas.ax.axhline(policy.run_to_failure_rate, color=colour(1), linestyle="--")
+        canvas.key("Run to failure", color=colour(1), linestyle="--")
     if np.isfinite(policy.age):
         canvas.points(
             [policy.age], [policy.cost_rate], f"Best age, {policy.age:.4g}", color=INK, markersize=6
@@ -71,8 +75,11 @@ def replacement(policy: Replacement, *, ax: Axes | None = None) -> Axes:
     top = max(
         1.6 * policy.run_to_failure_rate, 1.6 * curve["cost_rate"].min(), 1.08 * curve["upper"].iloc[-1]
     )
+    top = 3 * curve["cost_rate"].min() if is_overhaul else top
     canvas.ax.set(xlim=(0, curve["age"].max()), ylim=(0, top))
     verdict = "" if np.isfinite(policy.age) else "Replacing early does not pay"
     title = verdict or (f"At {describe_values(policy.at.to_dict('records')[0])}" if policy.at.size else "")
     unit = f" ({curve.attrs['time_label']})" if "time_label" in curve.attrs else ""
-    return canvas.finish(f"Replacement age{unit}", "Cost per unit of time", title)
+    return canvas.finish(
+        f"{'Overhaul' if is_overhaul else 'Replacement'} age{unit}", "Cost per unit of time", title
+    )

@@ -115,7 +115,7 @@ def first_age(data: Lifetimes) -> float:
 
 def best_estimate(data: Lifetimes, kind: str) -> NonparametricEstimate | None:
     """The nonparametric estimate that suits the data and the curve. Some data have none."""
-    if (data.right_truncation < np.inf).any():
+    if (data.right_truncation < np.inf).any() or data._is_process:
         return None
     if not data._is_exact_or_running.all():
         return None if data._is_weighted else turnbull_estimate(data)

@@ -18,11 +18,12 @@ from bayes_lifetime.posterior.priors import Between, Prior
 
 def python_call(fits: Sequence[Fit]) -> str:
     data = fits[0].model.data
+    reader = "Lifetimes.from_repairs" if data._is_process else "Lifetimes"
     lines = [
         "import bayes_lifetime as bl",
         "",
         f"# table holds the {len(data):,} rows that were fitted.",
-        f"data = bl.Lifetimes({_arguments(['table'], _data_keywords(data))})",
+        f"data = bl.{reader}({_arguments(['table'], _data_keywords(data))})",
     ]
     stated = None
     for fit in fits:

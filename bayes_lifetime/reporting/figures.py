@@ -8,6 +8,7 @@ from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.posterior import Posterior
 from bayes_lifetime.reporting.page import Figure
+from bayes_lifetime.reporting.repairs import repair_figures
 
 _MOST_CONDITIONS, _MOST_COVARIATES, _MOST_PARAMETERS = 6, 2, 4
 
@@ -15,6 +16,8 @@ _MOST_CONDITIONS, _MOST_COVARIATES, _MOST_PARAMETERS = 6, 2, 4
 def fit_figures(fits: Sequence[Fit], at: pd.DataFrame | None, level: float) -> list[Figure]:
     """`at` holds the rows to predict for, if there are covariates."""
     main, shown = fits[-1], None if at is None else at.head(_MOST_CONDITIONS)
+    if main.model.data._is_process:
+        return repair_figures(main.model.data, fits, shown, level)
     smooth = [fit for fit in fits if not isinstance(fit, CoxFit)]
     figures = [
         Figure(
@@ -58,7 +61,7 @@ def _life_stress(fit: Fit, name: str, at: pd.DataFrame, level: float) -> Figure:
 
 def check_figures(fits: Sequence[Fit], seed: int, level: float) -> list[Figure]:
     main = fits[-1]
-    if not main.model.data.n_failures or main.method in ("prior", "average"):
+    if not main.model.data.n_failures or main.method in ("prior", "average") or main.model.data._is_process:
         return []
     figures = [
         Figure(

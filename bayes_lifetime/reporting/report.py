@@ -30,6 +30,7 @@ from bayes_lifetime.reporting.call import python_call
 from bayes_lifetime.reporting.causes import causes_section, rankings
 from bayes_lifetime.reporting.figures import check_figures, fit_figures, parameter_figures
 from bayes_lifetime.reporting.page import Section, reproduction, warnings_section, write_page
+from bayes_lifetime.reporting.repairs import repair_findings
 from bayes_lifetime.reporting.tables import data_summary, fit_blocks, next_to_each_other
 from bayes_lifetime.writing import as_path
 
@@ -153,7 +154,7 @@ class FitReport:
 
     @cached_property
     def _ranking(self) -> pd.DataFrame | None:
-        if len(self._main._causes) < 2:
+        if len(self._main._causes) < 2 or self._main.model.data._is_process:
             return None
         at = None if self._at is None else self._at.head(_MOST_RANKED)
         return rankings(self._main, float(as_fractions(self.p)[0]), at, self.level)
@@ -171,6 +172,19 @@ class FitReport:
         return _attempt(lambda: ph_test(classical[0])) if classical else None
 
     def _answer(self, said: Sequence[str]) -> Section:
+        main = self._main
+        if main.model.data._is_process:
+            blocks = [*repair_findings(main, self._at, self.level), Block(lines=self._verdicts())]
+        else:
+            blocks = self._lives()
+        cautions = findings.warning_count(said)
+        if not getattr(self._check, "passed", True):
+            cautions.insert(0, "The model failed its checks, so treat these figures with care.")
+        if main.method == "prior":
+            cautions.insert(0, "These are draws from the prior. They use none of the failure times.")
+        return Section("The answer", blocks, cautions=cautions)
+
+    def _lives(self) -> list[Block]:
         fractions = sorted({*USUAL_FRACTIONS, *as_fractions(self.p)})
         main, label = self._main, self._main.model.data.time_label
         tables = {fit.method: fit.quantile(fractions, self._at, level=self.level) for fit in self.fits}
@@ -191,12 +205,7 @@ class FitReport:
             if len(self.fits) > 1:
                 notes.insert(0, f"The sentences above are from the {method_name(main.method).lower()}.")
             blocks.append(Block(table=table.rename(columns={"p": ""})))
-        cautions = findings.warning_count(said)
-        if not getattr(self._check, "passed", True):
-            cautions.insert(0, "The model failed its checks, so treat these figures with care.")
-        if main.method == "prior":
-            cautions.insert(0, "These are draws from the prior. They use none of the failure times.")
-        return Section("The answer", [*blocks, Block(lines=notes)], cautions=cautions)
+        return [*blocks, Block(lines=notes)]
 
     def _verdicts(self) -> list[str]:
         if isinstance(self._main, AveragedFit):

@@ -15,7 +15,9 @@ def data_summary(data: Lifetimes) -> list[str]:
     kinds = ", ".join(f"{number:,} {kind}" for kind, number in data.censoring.items() if number)
     ages = ages_seen(data)
     return [
-        f"{data.n_units:,} units in {len(data):,} rows, of which {data.n_failures:,} failed: {kinds}.",
+        f"{data._repairs_in_words}."
+        if data._is_process
+        else f"{data.n_units:,} units in {len(data):,} rows, of which {data.n_failures:,} failed: {kinds}.",
         f"Ages run from {ages.min():g} to {ages.max():g} ({data.time_label}).",
         *[f"The units have sampling weights, from the column {data.columns.get('weight')}."]
         * data._is_weighted,

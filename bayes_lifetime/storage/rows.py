@@ -2,11 +2,13 @@
 
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_lifetime.data.calendar import Calendar
 from bayes_lifetime.data.lifetimes import Lifetimes
 from bayes_lifetime.data.table import Table
 from bayes_lifetime.errors import ModelError
@@ -23,8 +25,13 @@ def write_data(contents: Contents, data: Lifetimes, needed: Collection[str]) -> 
         contents.add("observed_data", name, _ROW, getattr(data, name))
     if data._kept_running_ages is not None:
         contents.add("observed_data", "running_age", _ROW, data._kept_running_ages)
-    table = data._table
-    return {
+    table, further = data._table, dict[str, Any]({} if data._clock is None else {"clock": data._clock})
+    if data._calendar is not None and data._started is not None:
+        contents.add("observed_data", "started", _ROW, data._started)
+        further["calendar"] = asdict(data._calendar)
+    if further:
+        contents.version = 2
+    return further | {
         "roles": dict(data.columns),
         "time_unit": data._time_unit,
         "cause_column": data._cause_column,
@@ -53,6 +60,10 @@ def read_data(contents: Contents, record: dict[str, Any]) -> Lifetimes:
     data._table = Table(frame, doubts=record["doubts"], repeated=record["repeated"])
     data.columns, data._time_unit = record["roles"], record["time_unit"]
     data.warnings, data._cause_column = tuple(record["warnings"]), record.get("cause_column")
+    data._clock = record.get("clock")
+    if "calendar" in record:
+        data._calendar = Calendar(**record["calendar"])
+        data._started = contents.arrays["observed_data/started"].reshape(len(index))
     return data
 
 

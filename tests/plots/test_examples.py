@@ -16,6 +16,8 @@ PRINTS = {
     "simulated_pots": ["bootstrap", "threshold"],
     "shock_absorber": ["3.38395", "Designing out 'm1' gains most"],
     "warranty": ["Replace at age"],
+    "warranty_reserve": ["interval held at", "cost_upper"],
+    "repairable_fleet": ["2.3787", "Overhaul at age"],
     "extend_pymc": ["With the supplier's count"],
     "measurement_error": ["Allowing for the gauge"],
 }
@@ -31,7 +33,7 @@ def run(script, *arguments, cwd):
 
 def test_every_example_is_listed():
     scripts = {path.stem for path in (ROOT / "examples").glob("*.py")}
-    assert scripts - {"common", "make_simulated_pots"} == set(PRINTS)
+    assert scripts - {"common", "make_simulated_pots", "make_simulated_returns"} == set(PRINTS)
 
 
 @pytest.mark.slow

@@ -29,6 +29,8 @@ def calls():
     modes = frame.assign(failed=np.where(frame["failed"], np.tile(LEVELS, 21), "running"))
     by_mode = bl.Lifetimes(modes, time=TIME, event="failed", failed=LEVELS)
     competing = bl.Model(by_mode, bl.Competing(dict.fromkeys(LEVELS, "weibull")), f"`{BATCH}`").mle()
+    repairs = bl.Lifetimes.from_repairs(frame, unit=BATCH, time=TIME, end=40)
+    chart = bl.Lifetimes.from_nevada(bl.datasets.load("simulated_returns"), shipped="shipped")
     return {
         "incidence": (competing,),
         "rank_causes": (bl.rank_causes(competing),),
@@ -43,6 +45,9 @@ def calls():
         "posterior": (fits, mle.summary().index[1]),
         "prior_predictive": (model.sample_prior(200, seed=1),),
         "comparison": (bl.compare({"$^$": model, "_b": bl.Model(data)}, sample=False),),
+        **dict.fromkeys(("events", "mcf"), (repairs,)),
+        "duane": (bl.Model(repairs).mle(),),
+        "backtest": (bl.backtest(bl.Model(chart), ["2024-12", "2025-03"], 3, method="mle", seed=1),),
         "assurance": (mle, [1, 5], 4),
         "forecast": (bl.forecast(mle, [1, 5], seed=1),),
         "replacement": (bl.replacement(mle, planned_cost=1, failure_cost=20),),

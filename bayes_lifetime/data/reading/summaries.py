@@ -18,11 +18,11 @@ _FOOTER_ROWS = 30
 _MOST_MISSES = 30
 _MOST_ADDED_BY_HAND = 10_000
 _LEAST_ROWS = 3  # fewer add up by chance
-_SUM = (
+SUM = (
     r"(?:grand |sub[ -]?)?totals?|sum|summe|gesamt\w*|insgesamt|somme|suma|soma|totale|totaal|итого|合計|合计"
 )
 _STATISTICS: dict[str, list[Callable[[np.ndarray], Any]]] = {
-    _SUM: [np.sum],
+    SUM: [np.sum],
     r"mean|average|avg|mittelwert|durchschnitt|moyenne|media|promedio": [np.mean],
     r"median": [np.median],
     r"min|minimum": [np.min],
@@ -39,7 +39,7 @@ _CERTAIN = (
 _B_LIFE = r"^[BL](1|5|10|50)\b"
 _WORD = "|".join([_CERTAIN, *_STATISTICS])
 _TRIMMINGS = r"\.?(?: ?[(\[].*[)\]])? ?[:=]?"
-_LABEL = rf"(?i)^(?:{_WORD})(?:{_TRIMMINGS}| \D*)$| (?:{_SUM}|average|mean)$|^(?:{_SUM}) "
+_LABEL = rf"(?i)^(?:{_WORD})(?:{_TRIMMINGS}| \D*)$| (?:{SUM}|average|mean)$|^(?:{SUM}) "
 
 
 class _Label(NamedTuple):
@@ -95,7 +95,7 @@ def summary_rows(grid: Grid) -> tuple[list[int], list[int]]:
         found = set(rows.subtotals())
         found |= set(rows.footer(found))
     last = next((position for position in range(len(grid.rows) - 1, 0, -1) if position not in found), 0)
-    is_doubtful = rows.is_bare(last) and labels[last].is_just(f"{_SUM}|mean|average|median")
+    is_doubtful = rows.is_bare(last) and labels[last].is_just(f"{SUM}|mean|average|median")
     if not found and len(grid.columns) == 1 and _LEAST_ROWS + 1 < last < _MOST_ADDED_BY_HAND:
         is_doubtful = rows.adds_up(last, _Label(-1, "total"), np.arange(last))
     # A few rows below the last of the summaries may be more of them, under labels that we do not know.

@@ -1,0 +1,78 @@
+"""The `backtest` command."""
+
+from typing import Annotated
+
+import bayes_lifetime as bl
+from bayes_lifetime.cli import parsing
+from bayes_lifetime.cli.answer import Answer
+from bayes_lifetime.cli.families import family_name
+from bayes_lifetime.cli.flags import (
+    FITTING,
+    QUESTIONS,
+    DataFlags,
+    Family,
+    File,
+    Formula,
+    Level,
+    ModelFlags,
+    Seed,
+    Texts,
+    Warranty,
+    option,
+    refuse_flags,
+)
+from bayes_lifetime.cli.output import ReportFlags
+from bayes_lifetime.errors import ModelError
+from bayes_lifetime.printing import Block
+from bayes_lifetime.reporting.page import Figure, Section
+
+
+def backtest(
+    file: File,
+    cutoffs: Annotated[
+        Texts, option(QUESTIONS, "WHEN", "Dates, or a chart's periods. Required.", "--cutoffs", "--cutoff")
+    ] = None,
+    horizon: Annotated[float | None, option(QUESTIONS, "TIME", "How far ahead of each. Required.")] = None,
+    warranty: Warranty = None,
+    level: Level = 0.95,
+    method: Annotated[str, option(FITTING, "METHOD", "importance (default), nuts or mle.")] = "importance",
+    seed: Seed = None,
+    *,
+    columns: DataFlags,
+    family: Family = None,
+    formula: Formula = None,
+    statement: ModelFlags,
+    output: ReportFlags,
+) -> Answer:
+    """See whether earlier forecasts would have held, from dates or a Nevada chart.
+
+    \b
+    Example:
+      bayes-lifetime backtest chart.xlsx --shipped Shipped --period Month \\
+          --cutoffs 2024-09,2024-12 --horizon 3
+    """
+    if not cutoffs or horizon is None:
+        raise ModelError(
+            "Say from when and how far ahead to forecast: --cutoffs 2024-09,2024-12 --horizon 3."
+        )
+    if method == "mle":
+        refuse_flags("with --method mle, which has no priors", prior=statement.prior, cuts=statement.cuts)
+    statement.check([family := family_name(family)])
+    model = statement.state(columns.read(file, statement.failures), family, formula)
+    method = "importance" if method == "posterior" else method
+    table = bl.backtest(
+        model, parsing.items(cutoffs), horizon, seed=seed, method=method, level=level, warranty=warranty
+    )
+    about = table.attrs
+    heading = (
+        f"Failures within {horizon:g} {about['time_label']} of each cutoff, among the units then running"
+    )
+    block = Block(heading, table, [f"{about['verdict']} Seed {about['seed']}."])
+    answer = Answer([*model._blocks(), block], title=f"Backtest: {model._title}", seed=about["seed"])
+    answer.add("backtest", table)
+    answer.values |= {"verdict": about["verdict"], "seed": about["seed"]}
+    figure = Figure(
+        "Each forecast used only what was known then.", lambda plots, ax: plots.backtest(table, ax=ax)
+    )
+    answer.sections = [Section("The answer", [block], [figure]), Section("Model", model._blocks())]
+    return answer

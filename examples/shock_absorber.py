@@ -9,7 +9,7 @@ from common import save, show
 
 import bayes_lifetime as bl
 
-# The column `mode` says how a unit failed. It is blank for one that still runs, of which a warning tells.
+# The column `mode` says how a unit failed. It is blank for one that still runs.
 file = str(files(bl.datasets) / "shock_absorber.csv")
 data = bl.Lifetimes(file, time="km", event="mode", failed=["m1", "m2"])
 show("The data", bl.datasets.source("shock_absorber"), data)

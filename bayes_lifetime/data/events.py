@@ -146,7 +146,8 @@ def _check_blanks(
         )
         table.refuse(blank, f"Column {event!r} is blank", remedy + hint)
     table.refuse(blank & table.cells(event).isin(UNKNOWN).to_numpy(), f"Column {event!r} is unknown", remedy)
-    notes.append(f"Column {event!r} is blank in {table.describe_rows(blank)}: counted as not failed.")
+    if others or is_status:  # beside nothing but the named modes, a blank is plain
+        notes.append(f"Column {event!r} is blank in {table.describe_rows(blank)}: counted as not failed.")
 
 
 def _plain_failures(

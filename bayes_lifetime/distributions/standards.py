@@ -66,7 +66,9 @@ class Normal(Standard):
         return -0.5 * z * z - ops.LOG_SQRT_2PI
 
     def log_hazard(self, z: Any) -> Any:
-        return self.log_density(z) - self.log_survival(z)
+        # Far up, the difference has lost its digits, and the hazard is z to as many.
+        near = ops.minimum(z, 1e4)
+        return self.log_density(near) - self.log_survival(near) + ops.log(ops.maximum(z, 1e4) / 1e4)
 
     def log_cumulative_hazard(self, z: Any) -> Any:
         # Far down, H is the CDF to all digits.

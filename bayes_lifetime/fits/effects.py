@@ -34,7 +34,7 @@ def ratios(
         if positions and part.family._ratio_caveat:
             notes.append(part.family._ratio_caveat)
             warn(part.family._ratio_caveat, FitWarning)
-        if positions and part.scope:
+        if positions and (part.rank or (part.scope and own_kind != "hazard_ratio")):
             notes.append(f"Each ratio holds {part.scope}, and not for the whole population.")
     table = pd.concat([each for each in tables if len(each)] or tables[:1])
     if notes:

@@ -76,7 +76,10 @@ def marginal_mode(
 ) -> tuple[Maximum, Floats]:
     conditional, step = Conditional(objective, start, sds, volume), 0.02
     marginal = by_differences(
-        lambda points: np.array([conditional.at(p, tolerance / 100)[1] for p in points]), step
+        lambda points: np.array(
+            [conditional.at(p, tolerance**2 / 10 if volume else 1e-7)[1] for p in points]
+        ),
+        step,
     )
     outer = maximise(marginal, start[sds], tolerance=tolerance, iterations=30)
     root, free = np.zeros((len(start), len(start))), conditional.free

@@ -10,7 +10,7 @@ from bayes_lifetime.arguments import Floats
 from bayes_lifetime.libraries import library
 from bayes_lifetime.maths.slicing import thinned
 
-MOST_EFFECTS_JUDGED = 2000
+MOST_EFFECTS_JUDGED = 400  # among thousands, some would fail by chance alone
 
 
 def arviz() -> Any:

@@ -41,6 +41,7 @@ def run_nuts(
     seed: int,
     progress: bool | None,
     threaded: bool = False,
+    depth: int = 10,
 ) -> tuple[Floats, dict[str, np.ndarray]]:
     """Draws as chains by draws by coordinates, and the statistics of each.
 
@@ -80,6 +81,7 @@ def run_nuts(
             cores=min(chains, os.cpu_count() or 1) if threaded else 1,
             seed=seed,
             target_accept=effort.target_accept,
+            maxdepth=depth,
             progress_bar=False,
             save_warmup=False,
             blocking=False,

@@ -16,6 +16,7 @@ _TUNE = 200
 _ROWS_WORTH_THREADS = 20_000
 _CAUTION = (0.8, 0.95, 0.99)
 _STRAY_DIVERGENCES = 10
+_VERY_MANY = 2000
 _MINOR_MODE = 0.01
 _OVERHEAD_ROWS = 1000  # what a gradient costs besides its rows
 _MOST_WORK_TO_OUTDO = 4e8  # gradients times rows; a third run would then take many minutes
@@ -72,8 +73,10 @@ def _by_nuts(
     for attempt in (1, 2, 3):
         fold = Fold.of(target, rng) if is_folded else None
         density = function if fold is None else fold.log_density(function)
+        # Among very many nearly independent normals, 15 steps cross the posterior, and more only come back.
+        depth = 4 if attempt == 1 and tune is None and target.size > _VERY_MANY else 10
         z, statistics = run_nuts(
-            density, target.size, draws, chains, effort, int(rng.integers(2**62)), progress, threaded
+            density, target.size, draws, chains, effort, int(rng.integers(2**62)), progress, threaded, depth
         )
         z = z.reshape(-1, target.size)
         values = target.reported(z if fold is None else fold.unfold(z, rng), rng).reshape(chains, draws, -1)

@@ -77,12 +77,15 @@ def test_other_outcomes_are_censored_in_silence(read, value, failure, survivor):
     assert read(with_fourth(value, failure, survivor), event="status", failed=failure).n_failures == 5
 
 
-@pytest.mark.parametrize(
-    ("fourth", "mark", "failures"), [("seal", "seal", 6), ("bearing", "seal", 5), ("1", "1", 6)]
-)
+@pytest.mark.parametrize(("fourth", "mark", "failures"), [("bearing", "seal", 5), ("1", "1", 6)])
 def test_a_blank_among_failure_modes_is_a_survivor(read, fourth, mark, failures):
     with pytest.warns(DataWarning, match="blank in rows 4, 7: counted as not failed"):
         assert read(with_fourth(fourth, mark, ""), event="status", failed=mark).n_failures == failures
+
+
+def test_a_blank_beside_only_the_named_modes_needs_no_warning(read):
+    data = read(with_fourth("seal", "seal", ""), event="status", failed="seal")
+    assert data.n_failures == 6 and not data.warnings
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ nav:
       - causes.md
       - shapes.md
       - repairs.md
+      - step-stress.md
       - priors.md
       - cox.md
       - regression.md

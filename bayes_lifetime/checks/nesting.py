@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any, NamedTuple, NoReturn
 
@@ -16,6 +16,7 @@ from bayes_lifetime.distributions.parameter import Parameter
 from bayes_lifetime.distributions.spline import NaturalSpline
 from bayes_lifetime.errors import ModelError
 from bayes_lifetime.fits.cox import CoxFit
+from bayes_lifetime.predictors.past import changes_within_a_unit
 from bayes_lifetime.predictors.predictor import ETA
 from bayes_lifetime.spelling import value_key
 
@@ -74,12 +75,22 @@ def nesting(smaller: Any, larger: Any) -> Nesting:
     if isinstance(smaller, CoxFit) != isinstance(larger, CoxFit):
         _refuse("one is a partial likelihood and the other a full one")
     if not isinstance(smaller, CoxFit):
+        carries = [fit._structure.rows.past is not None for fit in (smaller, larger)]
+        # Where the stress has no effect, or there is no ageing, damage and age carry over alike.
+        if carries[0] != carries[1] and _can_tell_damage_from_age(smaller):
+            _refuse("one carries a unit's damage over a step, and the other its age")
         return _joined([_of_laws(_Side.of(smaller), _Side.of(larger)), _of_groups(smaller, larger)])
     if smaller._causes != larger._causes:
         _refuse("their causes of failure differ")
     for inner, outer in zip(smaller._parts, larger._parts):
         _require_cox_nested(inner._given_effects, outer._given_effects)
     return _of_groups(smaller, larger)
+
+
+def _can_tell_damage_from_age(fit: Any) -> bool:
+    structure = fit._structure
+    columns = [*structure.rows.design.T, *structure.rows.offsets.values()]
+    return bool(structure.family.parameters) and changes_within_a_unit(structure.data, columns)
 
 
 def _of_groups(smaller: Any, larger: Any) -> Nesting:
@@ -144,7 +155,9 @@ class _Side(NamedTuple):
 
     @classmethod
     def of(cls, fit: Any) -> "_Side":
-        return cls(fit, "", fit._structure.distribution(fit._point[None], fit._structure.rows))
+        return cls(
+            fit, "", fit._structure.distribution(fit._point[None], replace(fit._structure.rows, past=None))
+        )
 
     @property
     def members(self) -> dict[str, "_Side"]:

@@ -176,6 +176,9 @@ class ModelFlags:
     formulas: Annotated[Texts, option(MODEL, "NAME=FORMULA", "For another parameter. Repeatable.")] = None
     dispersion: Annotated[Text, option(MODEL, "FORMULA", "A formula for the log of shape or sigma.")] = None
     threshold: Annotated[bool, option(MODEL, None, "No unit fails before some age.", "--threshold")] = False
+    cumulative_exposure: Annotated[
+        bool, option(MODEL, None, "Step stress: damage carries over, not age.", "--cumulative-exposure")
+    ] = False
     group: Annotated[Text, option(MODEL, "COLUMN", "Partially pool its levels (posterior only).")] = None
     prior: Annotated[
         Texts,
@@ -210,6 +213,7 @@ class ModelFlags:
                 formulas=self.formulas,
                 dispersion=self.dispersion,
                 threshold=self.threshold,
+                cumulative_exposure=self.cumulative_exposure,
                 unknown=self.unknown,
             )
 
@@ -225,6 +229,7 @@ class ModelFlags:
         shared = {"formula": formula or "1", "group": self.group, "priors": parsing.priors(self.prior)}
         if family != COX:
             shared |= {"formulas": parsing.formulas(self.formulas), "threshold": self.threshold}
+            shared |= {"cumulative_exposure": self.cumulative_exposure}
             return bl.Model(data, self._family(family), dispersion=self.dispersion, **shared)
         if self.causes:  # which refuses a failure from any other
             cause_codes(data, list(causes(self.causes)))

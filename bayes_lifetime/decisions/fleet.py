@@ -14,6 +14,7 @@ from bayes_lifetime.errors import DataError, listing
 from bayes_lifetime.fits.base import Question
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.predictions import DistributionFit
+from bayes_lifetime.likelihood.exposure import ExposureRegression
 from bayes_lifetime.likelihood.merging import distinct_rows, label_rows
 from bayes_lifetime.predictors.design import complete_rows
 from bayes_lifetime.predictors.predictor import Rows
@@ -190,6 +191,16 @@ def as_fleet(
 
     units = Fleet(accumulated, incidences, rows, running.lower, running.count, np.zeros(len(running)))
     return units, plausible_values(fit, rows), question
+
+
+def with_damage(
+    fit: DistributionFit | CoxFit, units: Fleet, fleet: Lifetimes | None, running: Lifetimes
+) -> Fleet:
+    """Under cumulative exposure, each running unit brings its earlier steps."""
+    if not isinstance(structure := getattr(fit, "_structure", None), ExposureRegression):
+        return units
+    past = structure.past_of(structure.data if fleet is None else fleet, running, len(units))
+    return replace(units, rows=replace(units.rows, past=past))
 
 
 def identifying_columns(running: Lifetimes, question: Question) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes, check_lifetimes
 from bayes_lifetime.decisions.fleet import Fleet, as_fleet
 from bayes_lifetime.distributions.along import Along
-from bayes_lifetime.errors import DataError, listing
+from bayes_lifetime.errors import DataError, ModelError, listing
 from bayes_lifetime.fits.base import Question
 from bayes_lifetime.fits.cox import CoxFit
 from bayes_lifetime.fits.predictions import DistributionFit
@@ -42,6 +42,11 @@ class FleetPath:
     """Each row holds from the age `start`. Before the first, and in what is left out, units keep theirs."""
 
     def __init__(self, fit: DistributionFit | CoxFit, path: Any) -> None:
+        if getattr(fit.model, "cumulative_exposure", False):
+            raise ModelError(
+                "Under cumulative exposure a forecast keeps each unit at its last stress, and takes no "
+                "path=. For one unit, use cdf(path=..., given=...)."
+            )
         self._fit, (self._stated, self._starts) = fit, stated_path(fit._covariates, path)
         if not len(self._stated.columns):
             raise DataError("path= holds none of the covariates that the model reads. Check its columns.")

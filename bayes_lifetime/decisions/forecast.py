@@ -18,6 +18,7 @@ from bayes_lifetime.decisions.fleet import (
     as_fleet,
     identifying_columns,
     running_units,
+    with_damage,
 )
 from bayes_lifetime.decisions.fleet_path import FleetPath
 from bayes_lifetime.decisions.renewals import renewals
@@ -104,6 +105,7 @@ def forecast(
         read = partial(as_fleet, part) if future is None else FleetPath(part, path).as_fleet
         reach = min(distinct[-1], max(limit - everyone.lower.max(), 0.0))
         units, values, question = read(everyone, reach, level)
+        units = with_damage(part, units, fleet, running)
         units = replace(units, wait=waits, limit=limit, is_repaired=data._is_process).merged()
         found = _counts(part, units, values, distinct, level, seed, by if len(parts) == 1 else None)
         results[:, k : k + found.shape[1]] = found
@@ -146,6 +148,7 @@ def rank_by_risk(
     if not len(running):
         raise DataError(NONE_RUNNING)
     units, values, question = as_fleet(fit, running, spans[0], level)
+    units = with_damage(fit, units, fleet, running)
     values = thinned(values, max(_LEAST_RANKING_DRAWS, _RANKING_CELLS // len(units)))
     parts = []
     for some in blocks(len(units), len(values), 5 * _BLOCK_CELLS):

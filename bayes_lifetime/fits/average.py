@@ -28,6 +28,8 @@ class AveragedModel(Printable):
     family = "average"
 
     def __init__(self, models: Sequence[Any]) -> None:
+        if any(getattr(model, "cumulative_exposure", False) for model in models):
+            raise ModelError("Models of cumulative exposure cannot be averaged. Choose one with compare().")
         self._models, self._structure = models, AveragedStructure([model._structure for model in models])
         self.data, self._grouping = self._structure.data, self._structure.grouping
         self.group = next((name for name in self._grouping.columns), None)

@@ -9,7 +9,6 @@ import pandas as pd
 from scipy.special import ndtr
 
 from bayes_lifetime.arguments import Floats, check_choice, check_level, check_work
-from bayes_lifetime.distributions.along import Along
 from bayes_lifetime.distributions.distribution import Distribution
 from bayes_lifetime.distributions.family import Family
 from bayes_lifetime.distributions.population import Population, Repaired
@@ -70,7 +69,7 @@ class DistributionFit(Fit):
     def _law_along(self, values: Floats, stretches: list[Rows], starts: Floats) -> Distribution:
         """Of units whose rows change at these ages."""
         laws = [self._law(values, rows) for rows in stretches]
-        return laws[0] if len(laws) == 1 else Along(laws, starts)
+        return laws[0] if len(laws) == 1 else self._structure.along(laws, starts)
 
     def _law_of_answers(self, values: Floats, rows: Rows, setting: Setting, answers: Any) -> Distribution:
         places = setting.rows_of(answers)

@@ -85,6 +85,8 @@ def _rough_fit(structure: Structure, part: Part, whole: Bounds, origin: float) -
     has_slopes = (
         len(slopes) > 1 and part.family.effect != "hazard_ratio" and bounds.failed.sum() > 2 * len(slopes)
     )
+    # Under step stress the late failures are at high stress, so least squares would get the sign wrong.
+    has_slopes = has_slopes and structure.rows.past is None
     if not origin and not has_slopes:
         return slopes, structure.scale if whole is structure.merged_bounds else scale_of(whole, positive)
     times, entry = bounds.rough_times(positive), bounds.entry - origin

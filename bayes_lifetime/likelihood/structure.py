@@ -15,6 +15,8 @@ import pandas as pd
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.data.lifetimes import Lifetimes
+from bayes_lifetime.distributions.along import Along
+from bayes_lifetime.distributions.distribution import Distribution
 from bayes_lifetime.distributions.family import Family, Part
 from bayes_lifetime.distributions.parameter import Parameter
 from bayes_lifetime.distributions.scale import TimeScale
@@ -126,6 +128,10 @@ class Structure(ABC):
     def grouped_kernel(self) -> GroupedKernel | None:
         """The same, with group effects."""
         return None
+
+    def along(self, laws: list[Any], starts: Floats) -> Distribution:
+        """The life of units whose law changes at these ages."""
+        return Along(laws, starts)
 
     def caution_at(self, ages: Floats) -> str | None:
         """What must be said of a prediction at these ages."""

@@ -15,6 +15,7 @@ from bayes_lifetime.distributions.spline import NaturalSpline
 from bayes_lifetime.errors import FitError, ModelError, listing, unknown
 from bayes_lifetime.fits.maximum import MaximumFit
 from bayes_lifetime.fits.sandwich import with_sandwich
+from bayes_lifetime.likelihood.exposure import ExposureRegression
 from bayes_lifetime.likelihood.regression import Regression
 from bayes_lifetime.models.base import BaseModel
 from bayes_lifetime.models.cautions import no_failures
@@ -23,6 +24,7 @@ from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.predictors.design import build_design
 from bayes_lifetime.predictors.group_terms import rows_for, split_group_terms
 from bayes_lifetime.predictors.grouping import Grouping
+from bayes_lifetime.predictors.past import changes_within_a_unit
 
 
 class Model(BaseModel):
@@ -43,6 +45,8 @@ class Model(BaseModel):
             formula, with the SD named `group_sd`.
         priors: A dict from a parameter's name, or a life quantile such as "B10", to `Between` or
             `Prior`; or "flat". Whatever is left out gets a weak default.
+        cumulative_exposure: For step stress: what a unit carries from one row to the next is its damage, not
+            its age.
     """
 
     def __init__(
@@ -56,6 +60,7 @@ class Model(BaseModel):
         threshold: bool = False,
         group: str | None = None,
         priors: Any = None,
+        cumulative_exposure: bool = False,
     ) -> None:
         self._stated_family, data = portable(family), check_lifetimes(data)
         if threshold not in (True, False) or isinstance(threshold, float):
@@ -93,7 +98,12 @@ class Model(BaseModel):
         designs = {name: built[text] for name, (text, _) in split.items()}
         in_time = [part.eta for part in kind._parts() if not part.family.positive_times]
         self._grouping = Grouping(self.data, self.group, terms, [part.eta for part in kind._parts()], in_time)
-        self._regression = Regression(self.data, kind, designs, self._grouping, causes_of(family))
+        self.cumulative_exposure = _check_exposure(cumulative_exposure, kind, self.data, self.threshold)
+        self._regression = (
+            ExposureRegression(self.data, kind, designs, self._grouping)
+            if self.cumulative_exposure
+            else Regression(self.data, kind, designs, self._grouping, causes_of(family))
+        )
         self._covariates = self._regression.covariates
         has_covariates = any(designs[part.eta].variables for part in kind._parts())
         title = f"{in_words(family)} {'regression' if has_covariates else 'model'}"
@@ -111,7 +121,10 @@ class Model(BaseModel):
 
     def _arguments(self) -> dict[str, Any]:
         own = {"family": self._stated_family}
-        own |= {name: getattr(self, name) for name in ("formula", "dispersion", "threshold", "group")}
+        own |= {
+            name: getattr(self, name)
+            for name in ("formula", "dispersion", "threshold", "group", "cumulative_exposure")
+        }
         return own | {"formulas": self.formulas and dict(self.formulas), "priors": self._stated}
 
     @property
@@ -122,6 +135,18 @@ class Model(BaseModel):
         lines, structure = super()._description(), self._structure
         if isinstance(self.family, Recipe):
             lines.insert(0, f"Family: {self.family!r}")
+        if self.cumulative_exposure:
+            lines.append("Steps: by cumulative exposure, so a unit carries its damage into the next")
+        elif (
+            _can_be_exposed(structure.family)
+            and structure.family.parameters  # without a shape, the two models are one
+            and not self.data._is_process
+            and changes_within_a_unit(self.data, list(structure.rows.design.T))
+        ):
+            lines.append(
+                "Steps: when a covariate changes, a unit carries over its age, not its damage. For a "
+                "step-stress test, use cumulative_exposure=True."
+            )
         if counts := failures_by_cause(structure):
             rest = self.data.n_failures - sum(counts.values())
             listed = [f"{cause}: {n:,}" for cause, n in counts.items()] + [f"unknown: {rest:,}"] * bool(rest)
@@ -159,6 +184,26 @@ class Model(BaseModel):
                     "posterior."
                 )
         return with_sandwich(self._maximum(likelihood, "mle"), cluster)
+
+
+def _can_be_exposed(family: type[Family]) -> bool:
+    return family.effect == "time_ratio" and not getattr(family, "members", None)
+
+
+def _check_exposure(wanted: Any, family: type[Family], data: Lifetimes, threshold: bool) -> bool:
+    if not isinstance(wanted, bool | np.bool_):
+        raise ModelError(f"cumulative_exposure is True or False; got {wanted!r}.")
+    if not wanted:
+        return False
+    data._refuse_process("Cumulative exposure", "Leave out cumulative_exposure=True.")
+    if threshold or not _can_be_exposed(family):
+        raise ModelError(
+            "Cumulative exposure needs one family in which η multiplies life, without a threshold. Use "
+            '"weibull", "lognormal", "loglogistic" or "gamma".'
+        )
+    if "unit" not in data.columns and (data.entry > 0).any():
+        raise ModelError("Cumulative exposure needs to know which rows are one unit's. Name them with unit=.")
+    return True
 
 
 def _is_blended(family: type[Family]) -> bool:

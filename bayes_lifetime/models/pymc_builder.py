@@ -7,6 +7,7 @@ import numpy as np
 from bayes_lifetime.distributions.piecewise import OnBaselineClock, piece_of, totals_at_starts
 from bayes_lifetime.libraries import library
 from bayes_lifetime.likelihood.cox import PiecewiseRegression
+from bayes_lifetime.likelihood.exposure import past_forms
 from bayes_lifetime.likelihood.pieces import FORMULAS, signed_pieces
 from bayes_lifetime.likelihood.regression import Regression
 from bayes_lifetime.likelihood.structure import Structure
@@ -28,6 +29,8 @@ def parametric_model(posterior: LogPosterior, name: str) -> Any:
     A row adds log f(t) if it failed at t, log S(t) if it was running, and log(S(l) − S(u)) if it failed in
     (l, u]. It takes away log(S(entry) − S(limit)), the chance of its being seen at all. A change point is
     summed out of all that, and then drawn from its conditional posterior at a uniform rank.
+
+    Under cumulative exposure, t is the age at which the row's own η would have done the unit's damage so far.
 
     A family made of others has an η for each. A failure of known cause k adds log hₖ(t) + log S(t), or the
     log of that product's integral over (l, u]. Walls rule out mixtures out of order and falling splines.
@@ -119,6 +122,8 @@ def _linear(structure: Structure, values: dict[str, Any], rows: Rows) -> dict[st
         name: values[name][0] if each.basis is None else (rows.designs[name] * values[name]).sum(axis=1)
         for name, each in structure.predictors.items()
     }
+    for name, (design, offset) in past_forms(rows.past).items():
+        linear[name] = (design * values[ETA.name]).sum(axis=1) + offset
     return linear | {name: linear[name] + offset for name, offset in rows.offsets.items()}
 
 

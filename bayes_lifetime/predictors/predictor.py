@@ -12,6 +12,7 @@ from bayes_lifetime.maths.links import IDENTITY, Link
 from bayes_lifetime.maths.terms import Dense, Linear, scalar
 from bayes_lifetime.predictors.basis import Basis
 from bayes_lifetime.predictors.grouping import Memberships
+from bayes_lifetime.predictors.past import Past
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class Rows:
         design: That of η. It has no columns where each part of the family has an η of its own.
         others: The design of each other parameter that has a formula.
         offsets: What is added to each η that has an offset.
+        past: Under cumulative exposure, the steps before each row.
     """
 
     design: Floats
@@ -29,6 +31,7 @@ class Rows:
     offsets: dict[str, Floats] = field(default_factory=dict)
     groups: Memberships | None = None
     strata: np.ndarray | None = None
+    past: Past | None = None
 
     def __len__(self) -> int:
         return len(self.design)
@@ -43,13 +46,20 @@ class Rows:
         )
         groups = None if self.groups is None else self.groups[rows]
         return Rows(
-            self.design[rows], others, offsets, groups, None if self.strata is None else self.strata[rows]
+            self.design[rows],
+            others,
+            offsets,
+            groups,
+            None if self.strata is None else self.strata[rows],
+            self.past and self.past[rows],
         )
 
     def columns(self) -> list[np.ndarray]:
         groups = () if self.groups is None else (self.groups.levels, self.groups.loadings)
         arrays = (*self.designs.values(), *self.offsets.values(), *groups, self.strata)
-        return [column for array in arrays if array is not None for column in np.atleast_2d(array.T)]
+        return [column for array in arrays if array is not None for column in np.atleast_2d(array.T)] + (
+            self.past.columns() if self.past else []
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,6 +34,8 @@ def write_model(contents: Contents, model: Model | Cox, has_baseline: bool) -> d
     """`has_baseline` says whether the fit rests on a Cox model's cuts."""
     kind = "FineGray" if isinstance(model, FineGray) else "Cox" if isinstance(model, Cox) else "Model"
     keywords = {name: getattr(model, name) for name in _KEYWORDS[kind]}
+    if getattr(model, "cumulative_exposure", False):
+        contents.version, keywords["cumulative_exposure"] = 2, True
     if getattr(model, "competing", False):
         keywords["competing"] = True
     if isinstance(keywords.get("family"), Recipe):
@@ -75,7 +77,7 @@ def write_model(contents: Contents, model: Model | Cox, has_baseline: bool) -> d
 def read_model(contents: Contents, record: dict[str, Any]) -> Model | Cox:
     kind, data = record["kind"], read_data(contents, record["data"])
     keywords = {name: from_json(record["keywords"][name]) for name in _KEYWORDS[kind]}
-    for name in record["keywords"].keys() & {"formulas", "competing"}:
+    for name in record["keywords"].keys() & {"formulas", "competing", "cumulative_exposure"}:
         keywords[name] = from_json(record["keywords"][name])
     for text in _formulas(keywords, data):
         check_keepable(text, data._table.frame.columns)

@@ -39,3 +39,12 @@ def test_repairs_are_explored_fitted_and_forecast(run):
         "Repairs among 41 "
         in run("forecast f.nc --horizon 90 --fleet valve_seats.csv --time days --event event --unit unit").out
     )
+
+
+def test_step_stress(run):
+    steps = Path(__file__).parents[1] / "models" / "reference" / "simulated_steps.csv"
+    columns = "--entry start --time stop --event failed --unit unit"
+    fit = f"fit '{steps}' {columns} --formula log(stress) --method mle"
+    assert "--cumulative-exposure" in run(fit).out
+    found = run(f"{fit} --cumulative-exposure --json").json
+    assert found["mle"]["log_likelihood"] == pytest.approx(-235.2327, abs=1e-4)

@@ -30,6 +30,7 @@ def coefficient_by_age(
         `time, estimate, se, lower, upper`.
     """
     check_has_ratios(cox_fit, "coefficient_by_age")
+    cox_fit = cox_fit._given_effects
     name = cox_fit._names[0] if coefficient is None else coefficient
     check_choice("coefficient", name, cox_fit._names)
     fit = next(part for part in cox_fit._parts if name in part._names)

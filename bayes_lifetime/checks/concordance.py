@@ -76,7 +76,7 @@ def concordance(fit: Fit, data: Lifetimes | None = None) -> Concordance:
         data is None
     )
     counts = dict(zip(("concordant", "tied", "discordant"), pairs.tolist()))
-    return Concordance(estimate, float(se), counts, (*notes, *question.notes))
+    return Concordance(estimate, float(se), counts, tuple(notes or question.notes))
 
 
 def _risk(fit: DistributionFit | CoxFit, question: Question) -> Floats:

@@ -15,7 +15,7 @@ BY_PARAMETER = ("score", "dfbeta", "schoenfeld")
 
 def by_parameter(fit: DistributionFit | CoxFit, kind: str) -> pd.DataFrame:
     """Each is for one unit of its row. As in R, dfbeta includes a weight and the others do not."""
-    data = fit.model.data
+    data, fit = fit.model.data, fit._given_effects if isinstance(fit, CoxFit) else fit
     if kind == "schoenfeld":
         if not isinstance(fit, CoxFit):
             raise ModelError(
@@ -28,6 +28,11 @@ def by_parameter(fit: DistributionFit | CoxFit, kind: str) -> pd.DataFrame:
     if not isinstance(fit, ClassicalFit) or fit.method != "mle":
         raise ModelError(
             f'kind="{kind}" rests on the slope of the likelihood at its maximum, so it is of mle(). A '
+            'posterior from sample() has kind="dfbeta".'
+        )
+    if not isinstance(fit, CoxFit) and fit._structure.grouping:
+        raise ModelError(
+            "With group effects, the likelihood is no sum over the rows, so a row has no score. The "
             'posterior from sample() has kind="dfbeta".'
         )
     root, along = fit._model_root, fit._scores_along_root
@@ -49,4 +54,4 @@ def _of_posterior(fit: Posterior) -> pd.DataFrame:
         [structure.pointwise(points, rows).T @ centred for rows in blocks(len(data), len(points))]
     )
     values *= (data._scaled_count / data.count)[:, None]
-    return pd.DataFrame(values, index=data.index, columns=list(structure.names))
+    return pd.DataFrame(values, index=data.index, columns=list(structure.all_names))

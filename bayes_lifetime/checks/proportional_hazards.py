@@ -58,7 +58,7 @@ def check_has_ratios(cox_fit: object, call: str) -> None:
         cox_fit._refuse(f"{call}()")
     if not isinstance(cox_fit, CoxFit):
         raise ModelError(f"{call} takes the result of Cox(...).mle(); got {type(cox_fit).__name__}.")
-    if not cox_fit._names:
+    if not cox_fit._given_effects._names:
         raise ModelError("The model has no covariates, so there are no hazard ratios to test.")
 
 

@@ -27,6 +27,7 @@ from bayes_lifetime.fits.base import Fit
 from bayes_lifetime.fits.fine_gray import FineGrayFit
 from bayes_lifetime.models.many import GroupFits
 from bayes_lifetime.printing import Block, method_name
+from bayes_lifetime.reporting.groups import group_effects_block, has_group_effects
 from bayes_lifetime.reporting.page import Figure, Section
 from bayes_lifetime.reporting.report import USUAL_FRACTIONS, FitReport
 from bayes_lifetime.reporting.tables import fit_blocks, stacked
@@ -95,6 +96,7 @@ def fit(
         notes = bl.side_by_side(*fits.values()).attrs["notes"]
         answer.blocks.append(Block(lines=[note for note in notes if not note.startswith("Warning from")]))
     answer.tables["summary"] = stacked({f.method: answer.values[r]["summary"] for r, f in fits.items()})
+    _show_group_effects(answer, fits, questions.level)
     _show_predictions(answer, fits, questions, always=False)
     answer.seed = next((fit.seed for fit in fits.values() if hasattr(fit, "seed")), None)
     return answer
@@ -151,6 +153,17 @@ def _show_fit(answer: Answer, fit: Fit, questions: QuestionFlags) -> dict[str, A
         )
         answer.blocks.append(Block(heading, numbers["summary"][["estimate", "lower", "upper"]]))
     return numbers
+
+
+def _show_group_effects(answer: Answer, fits: Mapping[str, Fit], level: float) -> None:
+    """Every fit's are in JSON and CSV. The text has the last one's."""
+    tables = {}
+    for route, fit in fits.items():
+        if has_group_effects(fit):
+            tables[fit.method] = answer.values[route]["group_effects"] = fit.group_effects(level=level)
+    if tables:
+        answer.tables["group_effects"] = stacked(tables)
+        answer.blocks.append(group_effects_block(tables[fit.method], fit.method, level))
 
 
 def _show_predictions(

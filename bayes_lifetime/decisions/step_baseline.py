@@ -17,6 +17,7 @@ from bayes_lifetime.predictors.predictor import ETA, Rows
 
 _MOST_STRETCHES = 500
 _LEAST_DRAWS, _MOST_DRAWS, _MOST_CELLS = 200, 4000, 10_000_000
+_LEAST_REWEIGHINGS, _MOST_REWEIGHED = 500, 50_000_000  # the second is of draws by rows
 _MOST_SLICES = 16
 _LARGEST_LOG_RATIO = 300.0  # failure is certain long before, and sums still fit in a float
 
@@ -40,6 +41,7 @@ class StepBaseline:
         if fit._clusters is None:
             drawn = [each.draw(z, rng) for each, z in zip(self._baselines, np.hsplit(normals, ends[:-1]))]
         else:
+            n = int(np.clip(_MOST_REWEIGHED // len(fit.model.data), _LEAST_REWEIGHINGS, n))
             drawn = [each.reweigh(fit._clusters, n) for each in self._baselines]
         self.values, self._splits = (
             np.hstack(drawn),

@@ -17,7 +17,7 @@ from bayes_lifetime.arguments import (
 from bayes_lifetime.errors import ModelError, free_label
 from bayes_lifetime.fits.base import ESTIMATE_COLUMNS, Estimates, Fit, Question
 from bayes_lifetime.fits.cox import CoxFit
-from bayes_lifetime.fits.cox_linear import CoxAnswer, Linearised
+from bayes_lifetime.fits.cox_linear import CoxAnswer, Linearised, read_units
 from bayes_lifetime.fits.kinds import check_fit
 from bayes_lifetime.fits.predictions import DistributionFit, curve
 from bayes_lifetime.fits.uncertainty import same
@@ -176,7 +176,9 @@ def _of_steps(
     parts = []
     with fit._cautions(first) as caution, fit._cautions(second):
         for k in range(len(first)):
-            sides = [CoxAnswer(fit, side, k, caution) for side in (first, second)]
+            both = read_units(fit, pd.concat([first.take([k]).at, second.take([k]).at], ignore_index=True))
+            halves = zip(*(np.split(x, [first.setting.size]) for x in both))
+            sides = [CoxAnswer(fit, side, k, caution, own) for side, own in zip((first, second), halves)]
             if prediction == "mean" and values[0] == np.inf and sides[0].last_time != sides[1].last_time:
                 raise ModelError(
                     "These strata end at different ages, so their means differ in reach. Give limit=."

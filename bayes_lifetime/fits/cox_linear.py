@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayes_lifetime.arguments import Floats, normal_multiplier
 from bayes_lifetime.data.rounding import rounding
@@ -66,17 +67,23 @@ class _Known:
         return self.variances[start:]
 
 
+def read_units(fit: Any, frame: pd.DataFrame) -> list[np.ndarray]:
+    """Their whitened rows, offsets and strata."""
+    return [fit._problem.whitened_rows(frame), fit._problem.offsets(frame), np.array(fit._strata_of(frame))]
+
+
 class CoxAnswer:
     """One answer of a question to a Cox fit."""
 
-    def __init__(self, fit: Any, question: Question, answer: int, caution: Callable[[str], None]) -> None:
+    def __init__(
+        self, fit: Any, question: Question, answer: int, caution: Callable[[str], None], read: Any = None
+    ) -> None:
+        """`read` is what `read_units` gave for its rows, if they were read with others."""
         self._fit, self._level, self._caution = fit, question.level, caution
         self._setting, self._risk = question.setting, fit._problem.risk
         places = question.setting.rows_of([answer])[0]
-        frame, problem = question.at.iloc[places.ravel()], fit._problem
-        self._rows = problem.whitened_rows(frame).reshape(*places.shape, len(problem.names))
-        self._offsets = problem.offsets(frame).reshape(places.shape)
-        self._strata = np.reshape(fit._strata_of(frame), places.shape)
+        units = read or read_units(fit, question.at.iloc[places.ravel()])
+        self._rows, self._offsets, self._strata = (x.reshape(*places.shape, *x.shape[1:]) for x in units)
         self._given = max(float(question.given[answer]), -1.0)  # a unit can fail at 0
         self._is_product = len(fit._parts) > 1 and fit._acting is None
         self._edges = np.cumsum([0, *(len(p._problem.risk) + len(p._point) for p in fit._parts)])

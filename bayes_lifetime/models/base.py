@@ -40,7 +40,7 @@ _MOST_EFFECTS_IN_A_MODE = 2000  # that map() lists as parameters, with their who
 _PSEUDO = (
     "This is a pseudo-posterior: each unit's likelihood is raised to its weight, and the weights are scaled "
     "to add up to the number of units. Its centre allows for the sampling, but its intervals are usually too "
-    "narrow. Compare the robust ones of mle()."
+    "narrow. Without group effects, mle() has robust ones."
 )
 
 

@@ -77,7 +77,7 @@ def check_figures(fits: Sequence[Fit], seed: int, level: float) -> list[Figure]:
             )
         )
     for fit in (fit for fit in fits if isinstance(fit, CoxFit)):
-        figures += [_coefficient(fit, name, level) for name in fit._names[:_MOST_PARAMETERS]]
+        figures += [_coefficient(fit, name, level) for name in fit._given_effects._names[:_MOST_PARAMETERS]]
     return figures
 
 

@@ -29,6 +29,7 @@ from bayes_lifetime.reporting.accuracy import accuracy_blocks
 from bayes_lifetime.reporting.call import python_call
 from bayes_lifetime.reporting.causes import causes_section, rankings
 from bayes_lifetime.reporting.figures import check_figures, fit_figures, parameter_figures
+from bayes_lifetime.reporting.groups import group_effects_block, has_group_effects
 from bayes_lifetime.reporting.page import Section, reproduction, warnings_section, write_page
 from bayes_lifetime.reporting.repairs import repair_findings
 from bayes_lifetime.reporting.tables import data_summary, fit_blocks, next_to_each_other
@@ -168,7 +169,7 @@ class FitReport:
 
     @cached_property
     def _ph_test(self) -> Any:
-        classical = [fit for fit in self.fits if isinstance(fit, CoxFit) and fit._names]
+        classical = [fit for fit in self.fits if isinstance(fit, CoxFit) and fit._given_effects._names]
         return _attempt(lambda: ph_test(classical[0])) if classical else None
 
     def _answer(self, said: Sequence[str]) -> Section:
@@ -230,6 +231,8 @@ class FitReport:
             table = table.dropna(subset=table.columns[:1]).head(_MOST_PARAMETERS)
             notes = [note for note in both.attrs["notes"] if not note.startswith("Warning from")]
             blocks.insert(0, Block(f"Side by side, with {100 * self.level:g}% intervals", table, notes))
+        if has_group_effects(main := self._main):
+            blocks.append(group_effects_block(main.group_effects(level=self.level), main.method, self.level))
         return Section("Estimates", blocks)
 
     def _checks(self) -> Section:

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import bayes_lifetime as bl
-from tests.regression.cases import LUNG, close, lung, numbers
+from tests.regression.cases import LUNG, RATS, close, lung, numbers
 
 FIT = "fit lung.csv --time time --event status"
 
@@ -71,3 +71,13 @@ def test_a_report_has_the_scores_and_repeats_the_clusters(tmp_path):
     ):
         assert words in page
     assert "Not drawn" not in page
+
+
+@pytest.mark.parametrize("formula", ["(1|litter)", "rx+(1|litter)"])
+def test_group_effects_are_listed(run, formula):
+    RATS.to_csv("rats.csv", index=False)
+    command = f"fit rats.csv --time time --event status --family cox --formula {formula} --method mle"
+    found = run(f"{command} --json --report r.html").json["mle"]
+    same(found["group_effects"], bl.Cox(lung(RATS), formula).mle().group_effects())
+    page = Path("r.html").read_text("utf-8")
+    assert "of 100 in all" in page and "Unknown coefficient" not in page

@@ -28,7 +28,7 @@ with `ax.figure.savefig("plot.png")`. `python docs/make_gallery.py` makes this p
 | Large data | Points and steps are thinned evenly to a few thousand |
 | Colours | Okabe and Ito's, which colour-blind readers can tell apart. Fits also differ in their dashes |
 
-The plots below use these fits. The pots are simulated.
+The plots below use these fits. The pots and the returns are simulated.
 """
 
 SETUP = """\
@@ -46,6 +46,8 @@ superalloy = bl.Lifetimes(load("superalloy"), time="kcycles", event="failed")
 pots = bl.Lifetimes(load("simulated_pots"), time="years", event="failed")
 shocks = bl.Lifetimes(load("shock_absorber").fillna("running"), time="km", event="mode", failed=["m1", "m2"])
 circuits = bl.Lifetimes(load("ic_lfp"), time="hours", event="failed", count="count")
+engines = bl.Lifetimes.from_repairs(load("valve_seats"), unit="unit", time="days", event="event")
+returns = bl.Lifetimes.from_nevada(load("simulated_returns"), shipped="shipped", period="month")
 
 shock_model = bl.Model(shocks, bl.Competing({"m1": "weibull", "m2": "weibull"}))
 shock_fit = shock_model.sample(seed=1, method="importance")
@@ -172,6 +174,29 @@ SECTIONS = {
             "replacement",
             "The cost of each replacement age.",
             "bl.plots.replacement(bl.replacement(bearing_fits[1], planned_cost=1, failure_cost=6))",
+        ),
+        (
+            "backtest",
+            "Earlier forecasts against what happened.",
+            'bl.plots.backtest(bl.backtest(bl.Model(returns), ["2024-09", "2024-12", "2025-03"], 3, seed=1))',
+        ),
+        (
+            "assurance",
+            "The chance of passing a demonstration test.",
+            "bl.plots.assurance(bearing_fits[1], units=[10, 20, 40], duration=25)",
+        ),
+    ],
+    "Repairable systems": [
+        ("events", "Each system's watch and its repairs.", "bl.plots.events(engines)"),
+        (
+            "mcf",
+            "Fits over the mean cumulative function. Given data alone, it draws the steps with robust limits.",
+            "bl.plots.mcf(both(bl.Model(engines)))",
+        ),
+        (
+            "duane",
+            "The MTBF against age. A power law is straight.",
+            "bl.plots.duane(bl.Model(engines).mle())",
         ),
     ],
 }

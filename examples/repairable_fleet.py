@@ -15,7 +15,12 @@ model = bl.Model(engines, "weibull")
 mle, posterior = model.mle(cluster="unit"), model.sample(seed=1, method="importance")
 show("The power law", bl.side_by_side(mle, posterior), bl.check(posterior, seed=1))
 save(bl.plots.mcf([mle, posterior]), "fleet_mcf")
-show("Replacements in the fleet within 90 and 180 days", bl.forecast(posterior, [90, 180], cost=250, seed=1))
+
+# The check finds that the engines differ, so each gets a rate of its own.
+own_rates = bl.Model(engines, "weibull", "(1 | unit)").mle()
+show("With a rate for each engine", own_rates)
+show("Replacements within 90 and 180 days", bl.forecast(own_rates, [90, 180], cost=250, seed=1))
+show("The engines likeliest to need one within 90 days", bl.rank_by_risk(own_rates, 90).head())
 
 submarine = bl.Lifetimes.from_repairs(
     bl.datasets.load("halfbeak"), unit="unit", time="kilohours", event="event"

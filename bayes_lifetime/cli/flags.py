@@ -105,6 +105,7 @@ class DataFlags:
     period: Annotated[Text, option(_CHART, "COLUMN", "When. Looked for if left out.")] = None
     returns: Annotated[Texts, option(_CHART, "COLUMNS", "Default: those headed by periods.")] = None
     ages: Annotated[Text, option(_CHART, "KIND", "interval (default), or exact: at the period's end.")] = None
+    counted_to: Annotated[int | None, option(_CHART, "AGE", "No later return was recorded.")] = None
     repairs: Annotated[
         bool,
         option(
@@ -126,13 +127,15 @@ class DataFlags:
             raise DataError("Causes are values of the event column. Name that column with --event.")
         reading = self._some("sheet", "encoding", "decimal")
         if self.shipped is not None:
-            self._only("with --shipped", "shipped", "period", "returns", "ages", *reading)
+            self._only("with --shipped", "shipped", "period", "returns", "ages", "counted_to", *reading)
             chart: dict[str, Any] = {
                 "returns": parsing.items(self.returns) or None,
                 "ages": self.ages or "interval",
             }
-            return bl.Lifetimes.from_nevada(file, **self._some("shipped", "period") | chart | reading)
-        refuse_flags("without --shipped", **self._some("period", "returns", "ages"))
+            return bl.Lifetimes.from_nevada(
+                file, **self._some("shipped", "period", "counted_to") | chart | reading
+            )
+        refuse_flags("without --shipped", **self._some("period", "returns", "ages", "counted_to"))
         if self.repairs or self.clock:
             log = self._some("unit", "time", "event", "time_unit") | reading
             self._only("with --repairs", "repairs", "clock", "failed", "end", "entry", *log)

@@ -29,7 +29,7 @@ _KEYWORDS = (
     "time event failed lower upper entry right_truncation count unit time_unit sheet encoding decimal as_of "
     "weight cluster limit path versus "
     "group strata cuts fixed at given by interval fleet formulas dispersion draws unknown "
-    "units duration shipped period returns warranty shipments end"
+    "units duration shipped period returns warranty shipments end counted_to"
 )
 # Quoted text is the user's, and is matched first so that it stays as it is.
 _PATTERN = re.compile(

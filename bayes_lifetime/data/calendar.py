@@ -40,6 +40,7 @@ class Calendar:
         same_period: Whether units can come back in the period in which they were shipped.
         exact: Whether a return is taken to happen at the end of its period.
         just_shipped: How many units have had no period of return yet.
+        counted_to: The age after which the chart counts no returns, if there is one.
     """
 
     origin: str | None = None
@@ -50,6 +51,7 @@ class Calendar:
     same_period: bool = False
     exact: bool = False
     just_shipped: int = 0
+    counted_to: int | None = None
 
     def description(self) -> list[str]:
         if not self.periods:

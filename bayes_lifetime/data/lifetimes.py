@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_lifetime.arguments import Floats
+from bayes_lifetime.arguments import Floats, check_whole
 from bayes_lifetime.data.bounds import ARRAYS, check_keywords, read_bounds, successive_rows
 from bayes_lifetime.data.calendar import Calendar
 from bayes_lifetime.data.dates import ages_from_dates
@@ -211,6 +211,7 @@ class Lifetimes:
         period: str | None = None,
         returns: Sequence[str] | None = None,
         ages: str = "interval",
+        counted_to: int | None = None,
         sheet: str | int | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
@@ -227,14 +228,17 @@ class Lifetimes:
             returns: The columns of returns. By default, those whose headers name periods.
             ages: "interval": a return lies somewhere in its period. "exact": at the period's end, which
                 overstates wear-out.
+            counted_to: The age after which returns were not recorded, such as the length of the warranty.
+                Forecasts of the chart's own units then stop there too.
         """
         if ages not in ("interval", "exact"):
             raise DataError(unknown("ages=", ages, ("interval", "exact")))
+        counted_to = None if counted_to is None else check_whole("counted_to", counted_to, 1)
         returns = [returns] if isinstance(returns, str) else returns
         wanted = [name for name in (shipped, period) if name is not None]
         table = as_table(source, wanted, sheet=sheet, encoding=encoding, decimal=decimal)
         _check_has_rows(table)
-        chart = read_chart(table, shipped, period, returns, ages == "exact")
+        chart = read_chart(table, shipped, period, returns, ages == "exact", counted_to)
         return cls(chart.table, **chart.columns)._replace(_calendar=chart.calendar, _started=chart.started)
 
     @classmethod
@@ -528,6 +532,18 @@ class Lifetimes:
     def _ages(self, name: str, values: Any) -> Floats:
         """An argument that holds ages, as numbers or as durations."""
         return as_ages(name, values, self._time_unit)
+
+    def _warranty(self, stated: Any, of_these_units: bool = True) -> float:
+        """The age after which a failure does not count. A chart may know nothing of its units past one."""
+        own = self._calendar.counted_to if self._calendar and of_these_units else None
+        if stated is None:
+            return float(own or np.inf)
+        if (age := self._one_age("warranty", stated)) > (own or np.inf):
+            raise ModelError(
+                f"The chart does not say which of its units outlived age {own}. For a longer warranty, give "
+                "the running units as fleet=."
+            )
+        return age
 
     def _one_age(self, name: str, value: Any) -> float:
         ages = self._ages(name, value)

@@ -29,7 +29,12 @@ class Chart(NamedTuple):
 
 
 def read_chart(
-    table: Table, shipped: str, period: str | None, returns: Sequence[str] | None, exact: bool
+    table: Table,
+    shipped: str,
+    period: str | None,
+    returns: Sequence[str] | None,
+    exact: bool,
+    counted_to: int | None,
 ) -> Chart:
     notes, shipped = list(table.notes), table.resolve(shipped)
     period = _period_column(table, shipped) if period is None else table.resolve(period)
@@ -79,10 +84,17 @@ def read_chart(
         f"The chart begins at {names[0]!r}, so it lacks the first returns of the shipment",
         "Add the earlier periods, with 0 where nothing came back, or remove the shipment.",
     )
-    if (blank := (ages >= 1) & np.isnan(cells) & (sizes[:, None] > 0)).any():
+    is_counted = ages <= (counted_to or np.inf)
+    if (late := ~is_counted & (counts > 0)).any():
         notes.append(
-            f"Blank cells after shipment ({blank.sum():,}) count as no returns, as in {cell(blank)}."
+            f"Left out {counts[late].sum():,.0f} returns after age {counted_to}, as in {cell(late)}."
         )
+    if (blank := (ages >= 1) & is_counted & np.isnan(cells) & (sizes[:, None] > 0)).any():
+        notes.append(
+            f"Blank cells after shipment ({blank.sum():,}) count as no returns, as in {cell(blank)}. If the "
+            "chart stops counting when the warranty ends, give that age as counted_to=."
+        )
+    counts = counts * is_counted
     if (later := (ages[:, -1] < 0) & (sizes > 0)).any():
         notes.append(
             f"Left out {table.describe_rows(later)}, shipped after the last period of return. To forecast "
@@ -93,11 +105,12 @@ def read_chart(
         first=int(back[0]),
         same_period=bool(has_diagonal.any()),
         exact=exact,
+        counted_to=counted_to,
         just_shipped=int(sizes[ages[:, -1] == 0].sum()),
     )
     # The survivors are one more column, censored at the last age.
     counts = np.column_stack([counts, sizes - counts.sum(axis=1)])
-    ages = np.column_stack([ages, ages[:, -1]]).astype(float)
+    ages = np.column_stack([ages, np.minimum(ages[:, -1], counted_to or np.inf)]).astype(float)
     rows, places = np.nonzero((counts > 0) & (ages > 0))
     age, failed = ages[rows, places], places < len(names)
     values = {"time": age, "event": failed}

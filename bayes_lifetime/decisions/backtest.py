@@ -59,7 +59,7 @@ def backtest(
     if data._is_carried_on.any():
         raise ModelError("backtest() takes one row a unit. State the model on the data before split().")
     span = data._one_age("horizon", horizon)
-    limit = np.inf if warranty is None else data._one_age("warranty", warranty)
+    limit = data._warranty(warranty)
     if data._calendar.periods and not (span.is_integer() and (limit == np.inf or limit.is_integer())):
         raise ModelError(
             "A chart counts returns by whole periods, so the horizon and warranty must be whole."
@@ -99,9 +99,7 @@ def backtest(
                         if method == "mle"
                         else refit.sample(seed=seed, method=method, progress=False)
                     )
-                    table = forecast(
-                        fit, span, known._take(running), level=level, seed=seed, warranty=warranty
-                    )
+                    table = forecast(fit, span, known._take(running), level=level, seed=seed, warranty=limit)
                 said += [text for text in fit.warnings if text not in refit.data.warnings]
                 rows.append([*table[_COLUMNS].iloc[0], observed])
             except LifetimeError as error:

@@ -130,6 +130,11 @@ def assurance_table(fit: Fit, units: ArrayLike, durations: ArrayLike, failures: 
     if len(question.at) > 1:
         raise ModelError(f"A test is of one kind of unit, but at= has {len(question.at)} rows. Give one.")
     fit._mind_the_data(ages, question)
+    if (unit := fit.model.data.columns.get("unit")) in question.at and sizes.max() > 1:
+        question.caution(
+            f"The model gives each {unit} an effect of its own, but here all the units on test share one. "
+            f"For separate units, fit it without {unit} in the formula."
+        )
     rows = fit._structure.rows_at(question.at)
     values = plausible_values(fit, rows)
     check_answer_size(len(values), len(ages), "draws", "durations")

@@ -92,7 +92,7 @@ def forecast(
     running = _running(fit, fleet if future is None else future.completed(fleet))
     level, seed = check_level(level), check_seed(seed)
     data, notes = fit.model.data, [_UNWEIGHTED] * running._is_weighted
-    limit = np.inf if warranty is None else data._one_age("warranty", warranty)
+    limit = data._warranty(warranty, of_these_units=fleet is None)
     cost = None if cost is None else check_positive("cost", cost)
     _check_repairs(data, spans, limit, is_plain=by != CAUSE and path is None and causes is None)
     sizes = check_shipments(shipments, data._calendar.just_shipped if data._calendar and fleet is None else 0)
@@ -148,6 +148,7 @@ def rank_by_risk(
     if not len(running):
         raise DataError(NONE_RUNNING)
     units, values, question = as_fleet(fit, running, spans[0], level)
+    units = replace(units, limit=fit.model.data._warranty(None, of_these_units=fleet is None))
     units = with_damage(fit, units, fleet, running)
     values = thinned(values, max(_LEAST_RANKING_DRAWS, _RANKING_CELLS // len(units)))
     parts = []

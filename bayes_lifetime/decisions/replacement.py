@@ -50,7 +50,8 @@ class Replacement(Printable):
     notes: tuple[str, ...]
 
     def _blocks(self) -> list[Block]:
-        return [Block("Age replacement", self.at if self.at.size else None, [self.verdict, *self.notes])]
+        heading = "Overhaul" if self.curve.attrs.get("overhaul") else "Age replacement"
+        return [Block(heading, self.at if self.at.size else None, [self.verdict, *self.notes])]
 
 
 def replacement(

@@ -37,6 +37,7 @@ def life_stress(
     named, fractions, level = labelled(fits), as_fractions(p), check_level(level)
     first = max(named.values(), key=lambda fit: len(fit._covariates.names))
     covariates, data = first._covariates, first.model.data
+    data._refuse_process("plots.life_stress", "Use plots.mcf with at=.")
     if not covariates.names:
         raise ModelError("The model has no covariate to plot life against. Use probability or survival.")
     name = covariates.names[0] if covariate is None else data._table.find(covariate) or covariate

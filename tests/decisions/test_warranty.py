@@ -110,3 +110,22 @@ def test_a_backtest_shows_up_a_wrong_family_and_needs_a_calendar(known):
     assert (table["observed"] > table["upper"]).all() and "held at 0 of 2" in table.attrs["verdict"]
     with pytest.raises(bl.ModelError, match="from_dates"):
         bl.backtest(known.model, [1], 1)
+
+
+def test_a_chart_that_stops_counting_at_the_end_of_the_warranty():
+    cells = CHART.iloc[:, 2:]
+    band = CHART.iloc[:, :2].join(cells.mask(np.triu(np.ones(cells.shape, dtype=bool), 6)))
+    with pytest.warns(bl.DataWarning, match="counted_to="):
+        read(band)
+    data = bl.Lifetimes.from_nevada(band, shipped="shipped", counted_to=6)
+    assert (data.lower.max(), data.n_units, data.n_failures) == (
+        6,
+        CHART["shipped"].sum(),
+        band.iloc[:, 2:].sum().sum(),
+    )
+    fit = bl.Model(data, "exponential").mle(fixed={"Intercept": -np.log(RATE)})
+    young = band.tail(5)
+    left = young["shipped"] - young.iloc[:, 2:].sum(axis=1)
+    assert bl.forecast(fit, np.inf)["expected"][0] == pytest.approx(left @ chance(0, np.arange(1, 6)))
+    with pytest.raises(bl.ModelError, match="outlived age 6"):
+        bl.forecast(fit, 3, warranty=12)

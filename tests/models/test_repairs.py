@@ -44,6 +44,19 @@ def test_the_mcf_and_its_robust_errors():
     assert bl.mcf(read(HALFBEAK)).table["se"].isna().all()
 
 
+def test_the_mcf_with_late_entry_against_its_definition():
+    entry = VALVES["unit"] % 3 * 100.0
+    late = VALVES.assign(since=entry)[VALVES["days"] > entry]
+    ends, repairs = late[late["event"] == 0].set_index("unit"), late[late["event"] == 1]
+    counts = pd.crosstab(repairs["unit"], repairs["days"]).reindex(ends.index, fill_value=0)
+    ages = counts.columns.to_numpy()
+    watched = (ends[["since"]].to_numpy() < ages) & (ages <= ends[["days"]].to_numpy())
+    steps = counts.sum().to_numpy() / watched.sum(axis=0)
+    scores = np.cumsum(watched * (counts.to_numpy() - steps) / watched.sum(axis=0), axis=1)
+    table = bl.mcf(read(late, entry="since")).table
+    np.testing.assert_allclose(table[["mcf", "se"]].T, [steps.cumsum(), np.linalg.norm(scores, axis=0)])
+
+
 @pytest.mark.parametrize(
     ("frame", "laplace", "military", "df", "p"),
     [
@@ -149,6 +162,16 @@ def test_kinds_of_repair_add_up():
     assert bl.forecast(fit, 300, by="cause")["expected"].sum() == pytest.approx(
         bl.forecast(fit, 300)["expected"][0]
     )
+
+
+def test_systems_that_differ_are_forecast_at_their_own_rates():
+    rng = np.random.default_rng(1)
+    rates = np.exp(rng.normal(0, 0.7, 25))
+    data = log_of(np.cumsum(rng.exponential(size=(25, 300)), axis=1) / rates[:, None], 20)
+    fit = bl.Model(data, "exponential", "(1 | unit)").mle()
+    spread = fit.summary().loc["sd(Intercept|unit)"]
+    assert abs(spread["estimate"] - 0.7) < 4 * spread["se"]
+    assert rates[bl.rank_by_risk(fit, 1)["unit"].iloc[0]] >= np.sort(rates)[-3]
 
 
 def test_the_fleets_mean_is_the_mean_of_its_systems():

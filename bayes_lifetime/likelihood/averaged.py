@@ -86,6 +86,9 @@ class AveragedStructure:
                 )
         return ByDraw(shares, self.positive_times)
 
+    def along(self, laws: list[Any], starts: Floats) -> Any:
+        return self.members[0].along(laws, starts)
+
     def caution_at(self, ages: Floats) -> str | None:
         return next(filter(None, (each.caution_at(ages) for each in self.members)), None)
 

@@ -182,7 +182,7 @@ class ModelFlags:
     cumulative_exposure: Annotated[
         bool, option(MODEL, None, "Step stress: damage carries over, not age.", "--cumulative-exposure")
     ] = False
-    group: Annotated[Text, option(MODEL, "COLUMN", "Partially pool its levels (posterior only).")] = None
+    group: Annotated[Text, option(MODEL, "COLUMN", "Partially pool its levels, as (1 | COLUMN) does.")] = None
     prior: Annotated[
         Texts,
         option(

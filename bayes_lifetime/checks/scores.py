@@ -124,7 +124,7 @@ def waic(posterior: Posterior) -> Score:
     """The widely applicable information criterion, on the scale of `loo` and with the same units."""
     check_posterior(posterior, "waic")
     posterior.model.data._refuse_weights("WAIC")
-    units = Units(posterior._structure)
+    units = _what_is_left_out(posterior, None)
     parts = [_fit_and_variance(block) for block in _log_likelihoods(posterior, units)]
     return _warned(_waic(units, *np.hstack(parts)))
 
@@ -135,7 +135,7 @@ def loo_and_waic(
     """Both, from one pass over the log-likelihoods, and without a warning."""
     seed = check_seed(posterior.seed if seed is None else seed)
     posterior.model.data._refuse_weights("LOO")
-    units = Units(posterior._structure) if group is None else WholeGroups(posterior, group)
+    units = _what_is_left_out(posterior, group, refit)
     n_draws, blocks = len(posterior._uncertainty.points), _log_likelihoods(posterior, units)
     highest = min(HIGHEST_K, 1 - 1 / np.log10(max(n_draws, LEAST_DRAWS)))
     sizes = posterior._run.convergence[:MOST_EFFECTS_JUDGED, 1]
@@ -161,6 +161,16 @@ def loo_and_waic(
     return Loo(units, columns, high & (not refit)), _waic(units, fitted, variance)
 
 
+def _what_is_left_out(posterior: Posterior, group: str | None, refit: bool = False) -> Units:
+    data = posterior.model.data
+    if data._is_process and group is None:
+        if data.n_units == 1:
+            raise ModelError("LOO and WAIC leave out a whole system, and there is only one. Compare by AIC.")
+        # As a group, a system takes any effect of its own out with it.
+        group = None if refit else data.columns["unit"]
+    return Units(posterior._structure) if group is None else WholeGroups(posterior, group)
+
+
 def total_and_error(values: Floats, count: Floats) -> tuple[float, float]:
     """The sum over units, and its standard error."""
     total = float(count @ values)
@@ -175,8 +185,6 @@ def _warned(score: _AnyScore) -> _AnyScore:
 
 def _log_likelihoods(posterior: Posterior, units: Units) -> Iterator[Floats]:
     draws = posterior._uncertainty.points
-    if posterior.model.data._is_process and len(units) == 1:
-        raise ModelError("LOO and WAIC leave out a whole system, and there is only one. Compare by AIC.")
     if len(draws) < LEAST_DRAWS:
         raise ModelError(f"LOO and WAIC need at least {LEAST_DRAWS} draws; got {len(draws)}. Ask for more.")
     with progress_bar("Scoring", len(units), None) as advance:

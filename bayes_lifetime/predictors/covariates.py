@@ -33,17 +33,16 @@ class Covariates:
     @cached_property
     def typical(self) -> dict[str, Any]:
         """One typical unit: means of numbers, and the commonest level of anything else."""
-        unit = {}
+        unit, weights = {}, self.data._scaled_count
+        if self.data._is_process:  # a system counts once, however many repairs it had
+            watched = pd.Series(self.data.lower - np.maximum(self.data.entry, 0.0))
+            weights = (watched / watched.groupby(self.data._unit_codes).transform("sum")).to_numpy()
         for name in (name for name in self.names if name not in self.optional):
             column = self.data._table.frame[name]
             if self._is_number(name):
-                unit[name] = float(np.average(column.to_numpy(dtype=float), weights=self.data._scaled_count))
+                unit[name] = float(np.average(column.to_numpy(dtype=float), weights=weights))
             else:
-                totals = (
-                    pd.Series(self.data._scaled_count)
-                    .groupby(column.reset_index(drop=True), observed=True)
-                    .sum()
-                )
+                totals = pd.Series(weights).groupby(column.reset_index(drop=True), observed=True).sum()
                 unit[name] = totals.idxmax()
         return unit | self._stratum({}, unit)
 

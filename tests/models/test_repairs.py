@@ -176,6 +176,7 @@ def test_systems_that_differ_are_forecast_at_their_own_rates():
 
 def test_the_fleets_mean_is_the_mean_of_its_systems():
     fit = bl.Model(read(), "weibull", "odd").mle()
+    assert fit.hazard(600)["odd"][0] == pytest.approx(VALVES.groupby("unit")["odd"].first().mean())
     for ask in (fit.cumulative_hazard, fit.hazard):
         each = ask(600, {"odd": VALVES.groupby("unit")["odd"].first()})["estimate"]
         assert ask(600, average=True)["estimate"][0] == pytest.approx(each.mean())

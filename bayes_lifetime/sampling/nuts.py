@@ -1,7 +1,7 @@
 """NUTS, by nutpie."""
 
 import os
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,6 +47,8 @@ def run_nuts(
 
     Only a `log_density` that releases the GIL gains from being `threaded`.
     """
+    from threadpoolctl import threadpool_limits
+
     nutpie, done, errors = library("nutpie"), [0], list[BaseException]()
 
     def guarded(z: Floats) -> tuple[Any, Floats]:
@@ -71,7 +73,12 @@ def run_nuts(
         ["z"],
         make_initial_point_fn=lambda chain_seed: np.random.default_rng(chain_seed).uniform(-2, 2, size),
     )
-    with progress_bar("Sampling", chains * (effort.tune + draws * effort.thin), progress) as update:
+    steps = chains * (effort.tune + draws * effort.thin)
+    # The chains have the cores, so BLAS's own threads would only fight them.
+    with (
+        progress_bar("Sampling", steps, progress) as update,
+        threadpool_limits(1) if threaded else nullcontext(),
+    ):
         # Not blocking: nutpie's own wait answers Ctrl-C with a partial trace.
         sampler = nutpie.sample(
             model,

@@ -187,11 +187,13 @@ class MaximumFit(DistributionFit, ClassicalFit):
     def _with_limits(
         self, result: Estimates, fractions: Floats, question: Question, interval: str
     ) -> Estimates:
-        for row, column in zip(*np.nonzero(np.isinf(result.estimate))):
-            result.lower[row, column] = self._earliest(fractions[column], question, row)
-        if any(isinstance(own, Cured) for own in self._structure.family.parameters):
+        if levels_off := any(isinstance(own, Cured) for own in self._structure.family.parameters):
             surely = self._curve("cdf", np.array([np.inf]), question).lower
             result.upper[fractions >= surely] = np.inf
+        if (rows := np.flatnonzero(np.isinf(result.upper).any(axis=1))).size:
+            earliest = self._earliest(fractions, question.take(rows))
+            is_open = np.isinf(result.estimate[rows]) | (np.isinf(result.upper[rows]) & levels_off)
+            result.lower[rows] = np.where(is_open, earliest, result.lower[rows])
         if interval == "profile":
             if question.setting.size > 1 or self._structure.grouping:
                 raise ModelError(
@@ -203,12 +205,16 @@ class MaximumFit(DistributionFit, ClassicalFit):
                 result.lower[row, column], result.upper[row, column] = limits
         return result
 
-    def _earliest(self, fraction: float, question: Question, row: int) -> float:
-        """For an infinite quantile, the age at which the upper Wald limit of the CDF reaches the fraction."""
-        one = question.take([row])
-        return float(
-            invert_increasing(lambda t: self._curve("cdf", t, one).upper[0], np.array([fraction]))[0]
-        )
+    def _earliest(self, fractions: Floats, question: Question) -> Floats:
+        """For a quantile that may be infinite: where the CDF's upper Wald limit reaches the fraction."""
+        band = self._summary_of_curve("cdf", question.level)
+
+        def summary(uncertainty: Any, law: Any, fraction: Floats, given: Floats) -> Estimates:
+            return Estimates(
+                *[invert_increasing(lambda t: band(uncertainty, law, t, given).upper, fraction)] * 4
+            )
+
+        return self._over(fractions, question, summary).estimate
 
     def _profile_quantile(
         self, fraction: float, question: Question, row: int, estimate: float, wald_lower: float

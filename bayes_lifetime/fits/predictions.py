@@ -146,17 +146,20 @@ class DistributionFit(Fit):
         return Estimates(*(column.reshape(*column.shape[:-1], *shape) for column in columns))
 
     def _curve(self, kind: str, times: Floats, question: Question) -> Estimates:
-        family = self._structure.family
         self._mind_the_data(times, question)
+        return self._over(times, question, self._summary_of_curve(kind, question.level))
+
+    def _summary_of_curve(self, kind: str, level: float) -> Summary:
+        family = self._structure.family
 
         def summary(uncertainty: Any, law: Distribution, t: Floats, given: Floats) -> Estimates:
             logs = log_curve(kind, law, t, given)
             if kind in _FROM_LOG_TOTAL:
                 scale = (family._probability_scale, family._from_probability_scale)
-                return uncertainty.summarise(logs, question.level, _FROM_LOG_TOTAL[kind], scale)
-            return uncertainty.summarise(logs, question.level, np.exp)
+                return uncertainty.summarise(logs, level, _FROM_LOG_TOTAL[kind], scale)
+            return uncertainty.summarise(logs, level, np.exp)
 
-        return self._over(times, question, summary)
+        return summary
 
     def _incidence(self, times: Floats, question: Question) -> list[Estimates]:
         self._mind_the_data(times, question)

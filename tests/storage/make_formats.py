@@ -11,7 +11,7 @@ from pathlib import Path
 import bayes_lifetime as bl
 from bayes_lifetime.storage.netcdf import FORMAT_VERSION
 from tests.storage.kinds import KINDS, answers, pumps
-from tests.support import quietly
+from tests.support import quietly, shocks
 
 FORMATS = {
     1: KINDS,
@@ -19,6 +19,12 @@ FORMATS = {
         "formulas": lambda: bl.Model(pumps(), "gompertz", "load", formulas={"shape": "maker"}).mle(),
         "pymc": lambda: bl.Model(pumps(), formula="load").sample(200, chains=2, seed=1, method="pymc"),
         "groups": lambda: bl.fit_groups(bl.Model(pumps(), formula="load"), "maker", executor=1),
+        "mixed": lambda: bl.Model(pumps(), formula="load + (1 | lot)").sample(
+            200, chains=2, seed=1, method="importance"
+        ),
+        "mixed_cox": lambda: bl.Cox(pumps(), "load + (1 | maker)").mle(),
+        "spline": lambda: bl.Model(pumps(), bl.Spline(1), "load").mle(),
+        "competing": lambda: bl.Model(shocks(), bl.Competing({"m1": "weibull", "m2": "lognormal"})).mle(),
     },
 }
 

@@ -37,6 +37,7 @@ nav:
       - step-stress.md
       - priors.md
       - cox.md
+      - mixed-effects.md
       - regression.md
       - pymc.md
       - nonparametric.md

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from common import save
 
 import bayes_lifetime as bl
 
@@ -30,3 +31,5 @@ print(posterior.quantile(0.1, at).round(1).to_string(index=False))
 
 print("\nB10 of all the plants' output together:")
 print(posterior.quantile(0.1, {"load": 1.0}, average=True).round(1).to_string(index=False))
+
+save(bl.plots.posterior([mle, posterior], "sd(Intercept|plant)"), "plants")

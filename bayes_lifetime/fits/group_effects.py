@@ -112,13 +112,11 @@ def say_which_groups(grouping: Grouping, question: Question) -> None:
         is_new = block.codes(question.at)[0] >= len(block.levels)
         if is_new.any():
             new.append(
-                f"{listing(labels[is_new].unique())}: a {block.label} that the data never saw, drawn from "
-                "their spread."
+                f"{listing(labels[is_new].unique())}: a level of {block.label} that the data never saw, "
+                "drawn from their spread."
             )
         if labels.iloc[: question.setting.size].nunique() > 1 and len(question.setting.shares) > 1:
-            known.append(
-                f"This is for the population: each unit has the estimated effect of its own {block.label}."
-            )
+            known.append(f"Each unit has the estimated effect of its own {block.label}.")
         elif not is_new.all():
             known.append(
                 f"{listing(labels[~is_new].unique())}: a known {block.label}, with its own estimated effect."

@@ -15,6 +15,7 @@ PRINTS = {
     "nonparametric": ["statistic = 4.847", "15.648", "15.233", "16.793"],
     "simulated_pots": ["bootstrap", "threshold"],
     "shock_absorber": ["3.38395", "Designing out 'm1' gains most"],
+    "simulated_batches": ["sd(Intercept|plant:batch)", "Each plant's effect"],
     "warranty": ["Replace at age"],
     "warranty_reserve": ["interval held at", "cost_upper"],
     "repairable_fleet": ["2.3787", "Overhaul at age"],

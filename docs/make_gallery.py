@@ -190,7 +190,8 @@ SECTIONS = {
         ("events", "Each system's watch and its repairs.", "bl.plots.events(engines)"),
         (
             "mcf",
-            "Fits over the mean cumulative function. Given data alone, it draws the steps with robust limits.",
+            "Fits over the mean cumulative function. Given data alone, it draws the steps with robust "
+            "limits.",
             "bl.plots.mcf(both(bl.Model(engines)))",
         ),
         (

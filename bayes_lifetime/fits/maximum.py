@@ -200,8 +200,8 @@ class MaximumFit(DistributionFit, ClassicalFit):
                     "A path, an average or a group's life has no profile interval. Leave out interval=."
                 )
             for row, column in np.ndindex(result.estimate.shape):
-                wald = result.estimate[row, column], result.lower[row, column]
-                limits = self._profile_quantile(fractions[column], question, row, *wald)
+                wald = float(result.estimate[row, column]), float(result.lower[row, column])
+                limits = self._profile_quantile(float(fractions[column]), question, row, *wald)
                 result.lower[row, column], result.upper[row, column] = limits
         return result
 

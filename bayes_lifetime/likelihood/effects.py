@@ -89,6 +89,7 @@ class Integrator:
                     )
         return value, gradient, csc_array((cells, columns, self._starts), shape=(self.size, self.size))
 
+    @np.errstate(all="ignore")  # a trial step may overflow, and is then taken back
     def mode(
         self, parameters: Floats, held: Floats | None = None, free: Sequence[Block] | None = None
     ) -> Mode | None:
@@ -164,6 +165,7 @@ class Integrator:
                 logs[k] += np.bincount(groups, term.each(x) * term.weight, n)
         return logsumexp(logs + (np.log(weights / weights.sum()) + nodes**2 / 2)[:, None], axis=0)
 
+    @np.errstate(all="ignore")
     def profiled(self, parameters: Floats) -> Derivatives:
         """`Mode.value`, and its derivatives in all but the SDs and correlations."""
         n = len(parameters)

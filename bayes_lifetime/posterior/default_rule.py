@@ -12,7 +12,6 @@ from typing import Any
 from bayes_lifetime.distributions.family import Family
 from bayes_lifetime.distributions.parameter import DefaultPrior
 from bayes_lifetime.distributions.scale import TimeScale
-from bayes_lifetime.likelihood.pilot import Pilot
 from bayes_lifetime.likelihood.starts import reference_log_total
 from bayes_lifetime.maths import ops
 
@@ -24,8 +23,16 @@ _STEP_BACK = 2.0
 _FLOOR = 0.3  # of the pilot's width; it keeps the priors weak where the covariates leave little scatter
 
 
-def level_prior(pilot: Pilot | None, centre: float = 0.0) -> DefaultPrior:
-    lean = 0.0 if pilot is None else _LEAN * (1 - pilot.stops_at_failure)
+@dataclass(frozen=True)
+class Watch:
+    """How like a complete sample the data are, from 0 to 1: for the level, and for the slopes."""
+
+    stops_at_failure: float = 1.0
+    completeness: float = 1.0
+
+
+def level_prior(watch: Watch | None, centre: float = 0.0) -> DefaultPrior:
+    lean = 0.0 if watch is None else _LEAN * (1 - watch.stops_at_failure)
     return DefaultPrior(centre + lean * _LEVEL_SD, _LEVEL_SD)
 
 
@@ -74,19 +81,19 @@ class Level:
 
     @classmethod
     def of(
-        cls, family: type[Family], scale: TimeScale, pilot: Pilot | None, n_slopes: int, unit: float
+        cls, family: type[Family], scale: TimeScale, watch: Watch | None, n_slopes: int, unit: float
     ) -> "Level":
         log_total = reference_log_total(family, scale)
         span = 1.0 if family.positive_times else scale.width
-        short = _STEP_BACK * (pilot is not None and not family._has_exact_lives())
+        short = _STEP_BACK * (watch is not None and not family._has_exact_lives())
         plain = cls(scale.age, log_total - short, family._life_constants(log_total - short), unit, span)
-        if pilot is None:
+        if watch is None:
             return plain
-        weight, floor = pilot.stops_at_failure, _FLOOR * scale.width
+        weight, floor = watch.stops_at_failure, _FLOOR * scale.width
         level = Taper(weight, 1.5 * scale.width, floor) if n_slopes else Taper(weight, unit, 0.0)
-        narrowing = (1 - pilot.completeness) * (1.25 - 0.75 * weight) / max(2, n_slopes)
+        narrowing = (1 - watch.completeness) * (1.25 - 0.75 * weight) / max(2, n_slopes)
         return replace(
-            plain, tapers=(level, Taper(pilot.completeness, unit, floor)), narrowing=narrowing, short=short
+            plain, tapers=(level, Taper(watch.completeness, unit, floor)), narrowing=narrowing, short=short
         )
 
     def __call__(

@@ -11,7 +11,7 @@ from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.likelihood.pilot import Pilot
 from bayes_lifetime.likelihood.rough_scale import scale_of
 from bayes_lifetime.likelihood.structure import Structure
-from bayes_lifetime.posterior.default_rule import unit_of_eta
+from bayes_lifetime.posterior.default_rule import Watch, unit_of_eta
 
 _MIXED_SD = 1.0  # a wider prior would let a mixture's part close on a few tied failures
 
@@ -24,14 +24,14 @@ class Evidence:
         scale: For a part to which only some units belong, that of the failures alone.
         whole: That of all the units.
         weights: How much each distinct row counts for.
-        pilot: None for a search, and where it would describe units that do not belong to the part.
+        watch: None for a search, and where it would describe units that do not belong to the part.
     """
 
     part: Part
     scale: TimeScale
     whole: TimeScale
     weights: Floats
-    pilot: Pilot | None
+    watch: Watch | None
 
     @classmethod
     def of(cls, structure: Structure, part: Part, has_priors: bool) -> "Evidence":
@@ -43,7 +43,9 @@ class Evidence:
             return cls(part, own, whole, bounds.count, None)
         pilot = structure.pilot if is_usual else Pilot(replace(bounds, cause=None), positive)
         if part.rank is None:
-            return cls(part, pilot.scale, pilot.scale, pilot.weights, pilot)
+            # The family's own width says nothing of the scatter between groups, so it cannot be the unit.
+            watch = Watch() if structure.grouping else Watch(pilot.stops_at_failure, pilot.completeness)
+            return cls(part, pilot.scale, pilot.scale, pilot.weights, watch)
         law = pilot.failures_alone
         age, width = float(law.age_at(-np.log1p(-part.rank))), float(law.sigma)
         spread = age / (1 / width + 2.5) if positive else width

@@ -129,7 +129,7 @@ class Layout:
             self.levels[part.prefix] = self._add_life(part, self.lives[part.prefix])
         elif is_known and self._has_free_constant(eta):
             self.levels[part.prefix] = self._add(
-                Variable.default(part.prefix + LEVEL, level_prior(evidence.pilot))
+                Variable.default(part.prefix + LEVEL, level_prior(evidence.watch))
             )
         return self._add_coefficients(
             eta, DefaultPrior(0.0, SLOPE_SD, evidence.unit), part.prefix in self.levels
@@ -175,9 +175,9 @@ class Layout:
         table = np.array([np.zeros(size), *rows.values()])
         forms = table @ self._matrix
         forms[0, self.levels[prefix]] = 1
-        level = Level.of(part.family, evidence.scale, evidence.pilot, len(positions) - 1, evidence.unit)
+        level = Level.of(part.family, evidence.scale, evidence.watch, len(positions) - 1, evidence.unit)
         mask = (
-            None if evidence.pilot is None else np.isin(np.arange(len(self.variables)), slopes).astype(float)
+            None if evidence.watch is None else np.isin(np.arange(len(self.variables)), slopes).astype(float)
         )
         linked, target = structure.linked.of_part(part), np.eye(1, size, positions[0])[0]
         return Intercept(linked, tuple(rows), forms, table @ self._offset, level, target, mask, *life)
@@ -305,7 +305,7 @@ class Layout:
         default = DefaultPrior(0.0, np.inf, 1.0 if structure.positive_times else self.scale.width)
         if position in structure.intercepts:
             evidence = self.evidence_for(structure.scalars[position])
-            default = level_prior(evidence.pilot, structure.intercepts[position].crude)
+            default = level_prior(evidence.watch, structure.intercepts[position].crude)
         elif pooled is None:
             default = self._default_prior(structure.scalars[position])
         variable = Variable.default(name, default)

@@ -283,3 +283,19 @@ def test_nuts_is_clean_and_near_the_mle(terms):
         table = bl.side_by_side(model.mle(), posterior)[: len(model._structure.names)]
     assert (table["posterior", "lower"] < table["MLE", "estimate"]).all()
     assert (table["MLE", "estimate"] < table["posterior", "upper"]).all()
+
+
+@pytest.mark.parametrize("formula", ["(1 | lot)", "x + (1 | lot)"])
+def test_the_default_prior_stays_weak_where_groups_differ_far_more_than_their_units(formula):
+    """Six tight lots are like six normal values: the Intercept has a Student t about their mean."""
+    rng, lot = np.random.default_rng(1), np.repeat(np.arange(6), 20)
+    effects = np.array([-1.2, -0.7, -0.2, 0.3, 0.6, 1.2])
+    lives = np.exp(5 + effects[lot]) * rng.weibull(12, 120)
+    end = 1.01 * lives.max()  # the clock ends the watch, with some units of the last lot still running
+    lives[-6:] = end
+    table = {"t": lives, "e": lives < end, "lot": lot, "x": rng.standard_normal(120)}
+    model = bl.Model(bl.Lifetimes(table, time="t", event="e"), formula=formula)
+    ours = model.sample(method="importance", seed=1).summary().loc["Intercept"]
+    se = effects.std(ddof=1) / np.sqrt(6)
+    assert ours.estimate == pytest.approx(5.02, abs=0.2 * se)
+    assert ours.upper - ours.lower == pytest.approx(2 * stats.t.ppf(0.975, 5) * se, rel=0.2)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 import bayes_lifetime as bl
 from bayes_lifetime.likelihood import frailty
@@ -276,13 +276,31 @@ def test_slips(formula, error, words):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("terms", ["(1 | plant/line) + (1 | day)", "(1 + x | lot)"])
-def test_nuts_is_clean_and_near_the_mle(terms):
-    model = bl.Model(plants(size=10), "normal", f"x + {terms}")
-    assert_converged(posterior := model.sample(seed=1))
-    with quietly():
-        table = bl.side_by_side(model.mle(), posterior)[: len(model._structure.names)]
-    assert (table["posterior", "lower"] < table["MLE", "estimate"]).all()
-    assert (table["MLE", "estimate"] < table["posterior", "upper"]).all()
+def test_nuts_against_the_normal_model_in_closed_form(terms):
+    """The effects are integrated by hand, and the rest by importance sampling from a wide Student t."""
+    data, z = plants(), stats.norm.ppf(0.95)
+    names = list(bl.Model(data, "normal", f"x + {terms}")._structure.names)
+    scales = [name for name in names[2:] if not name.startswith("cor")]
+    priors = {"Intercept": bl.Between(5, 15), "x": bl.Between(-3, 3)} | dict.fromkeys(
+        scales, bl.Between(0.2, 2)
+    )
+    assert_converged(posterior := bl.Model(data, "normal", f"x + {terms}", priors=priors).sample(seed=1))
+    normals = [(10, 5 / z), (0, 3 / z), *[(np.log(0.4) / 2, np.log(10) / 2 / z)] * len(scales), (0, 0.6)]
+    prior, n = stats.norm(*np.array(normals[: len(names)]).T), 2 + len(scales)
+    draws = posterior.draws[names].to_numpy()
+    free = np.hstack([draws[:, :2], np.log(draws[:, 2:n]), np.arctanh(draws[:, n:])])
+    proposal = stats.multivariate_t(free.mean(axis=0), 1.2 * np.cov(free.T), df=5, seed=1)
+    points = proposal.rvs(6000)
+    logs = prior.logpdf(points).sum(axis=1) - proposal.logpdf(points)
+    for k, point in enumerate(points):
+        params = dict(zip(names, [*point[:2], *np.exp(point[2:n]), *np.tanh(point[n:])]))
+        rest = data.lower - params["Intercept"] - params["x"] * data.frame["x"].to_numpy()
+        matrix = covariance(data, terms, params)
+        logs[k] -= 0.5 * (np.linalg.slogdet(matrix)[1] + rest @ np.linalg.solve(matrix, rest))
+    weights = special.softmax(logs)
+    for share in (0.05, 0.5, 0.95):
+        error = np.sqrt(share * (1 - share) * (1 / 1500 + weights @ weights))
+        assert_allclose(weights @ (points < np.quantile(free, share, axis=0)), share, atol=4.5 * error)
 
 
 @pytest.mark.parametrize("formula", ["(1 | lot)", "x + (1 | lot)"])

@@ -154,7 +154,9 @@ if __name__ == "__main__":
     parser.add_argument("--problems", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--most-units", type=int, default=5000, help="larger problems are passed over")
+    parser.add_argument("--without", choices=FAMILIES, nargs="*", default=[], help="families to leave out")
     options, rows = parser.parse_args(), []
+    FAMILIES = [family for family in FAMILIES if family not in options.without]
     for number in range(options.first, options.first + options.problems):
         if len(generate(number).frame) > options.most_units:
             continue

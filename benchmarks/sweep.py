@@ -82,7 +82,7 @@ def is_spike(params, times, x):
 def independent_maximum(problem):
     """From the truth, keeping clear of the spikes at which two of the likelihoods are unbounded."""
     family, columns = problem.family, {name: column.to_numpy() for name, column in problem.frame.items()}
-    positive = set(problem.truth) - {"Intercept", "x"} - ({"shape"} if "gompertz" in family else set())
+    positive = set(problem.truth) - {"Intercept", "x", "q"} - ({"shape"} if "gompertz" in family else set())
     failed = ~np.isnan(columns["upper"])
     times = ((columns["lower"] + columns["upper"]) / 2)[failed]
     if family == "weibull_changepoint":
@@ -91,6 +91,9 @@ def independent_maximum(problem):
 
     def log_likelihood(params):
         if any(params[name] <= 0 for name in positive):
+            return -np.inf
+        # Near q = 0 the scale of SciPy's generalised gamma underflows, and its probabilities are wrong.
+        if "q" in params and abs(params["sigma"] / params["q"] * np.log(params["q"] ** 2)) > 600:
             return -np.inf
         if "change_point" in params and not first <= params["change_point"] < last:
             return -np.inf

@@ -68,7 +68,10 @@ def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimu
     if not (sds := posterior.prior.spreads):
         return None
     start = posterior.prior.locate(next(starts_of(posterior, near)))
-    return optimum_at(posterior, *marginal_mode(posterior.derivatives, start, sds, posterior.log_volume))
+    top, root = marginal_mode(posterior.derivatives, start, sds, posterior.log_volume)
+    if top.converged:  # its curvature is that before the last step, so take it again at the mode
+        top, root = marginal_mode(posterior.derivatives, top.point, sds, posterior.log_volume)
+    return optimum_at(posterior, top, root)
 
 
 def marginal_mode(

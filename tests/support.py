@@ -153,6 +153,8 @@ def simulated_model(family, scheme="right", n=60, seed=0, params=None, **options
 
 def bundled(name):
     frame = bl.datasets.load(name)
+    if "shipped" in frame:
+        return bl.Lifetimes.from_nevada(frame, shipped="shipped", period="month")
     event = frame.columns[1] if frame.shape[1] > 1 and frame.columns[1] in ("failed", "relapsed") else None
     return bl.Lifetimes(frame, time=frame.columns[0], event=event)
 

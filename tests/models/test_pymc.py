@@ -10,6 +10,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayes_lifetime as bl
+from bayes_lifetime.models.trace import effects_name
 from bayes_lifetime.sampling.arviz_versions import container
 from bayes_lifetime.sampling.gradient import log_density
 from tests.support import (
@@ -51,9 +52,11 @@ def points(graph, n=3):
 
 def potentials_and_parameters(model):
     graph, names = model.to_pymc(), model._structure.names
-    outputs = graph.replace_rvs_by_values([sum(graph.potentials), *(graph[name] for name in names)])
+    stems = [stem for block in model._structure.grouping.blocks for stem in block.stems]
+    variables = [graph[name] for name in (*names, *map(effects_name, stems))]
+    outputs = graph.replace_rvs_by_values([sum(graph.potentials), *variables])
     total, *values = evaluator(graph, outputs)(*points(graph)[0])
-    return float(total), dict(zip(names, map(float, values)))
+    return float(total), dict(zip(model._structure.all_names, np.hstack(values).tolist(), strict=True))
 
 
 @pytest.mark.parametrize("family", FAMILIES[:-1])

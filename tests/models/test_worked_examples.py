@@ -83,4 +83,5 @@ sys.exit(any(name in sys.modules for name in ("pymc", "pytensor", "arviz", "matp
 @pytest.mark.parametrize("name", bl.datasets.names())
 def test_every_data_set_loads_and_is_credited(name):
     assert bundled(name).n_failures > 0
-    assert re.search(r"Lindqvist|Butler|\(\d{4}\)", bl.datasets.source(name))
+    credit = "[Ss]imulated" if name.startswith("simulated_") else r"Lindqvist|Butler|\(\d{4}\)"
+    assert re.search(credit, bl.datasets.source(name))

@@ -13,10 +13,27 @@ from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.maths import ops
 
 
-class LocationScale(Family):
-    """`standard` is W. On positive times the response is log T, otherwise T."""
+class OfStandard(Family):
+    """A rising function of time has the `standard` distribution, whose scale is the probability paper's."""
 
     standard: ClassVar[standards.Standard]
+
+    @classmethod
+    def _life_constants(cls, log_total: float) -> float:
+        return float(cls.standard.quantile(log_total))
+
+    @classmethod
+    def _probability_scale(cls, log_total: Any) -> Any:
+        return cls.standard.quantile(log_total)
+
+    @classmethod
+    def _from_probability_scale(cls, z: Any) -> Any:
+        return cls.standard.log_cumulative_hazard(z)
+
+
+class LocationScale(OfStandard):
+    """`standard` is W. On positive times the response is log T, otherwise T."""
+
     parameters: ClassVar[tuple[Parameter, ...]] = (Parameter("sigma", median=0.75, sd=2.0),)
     _dispersion: ClassVar[str | None] = "sigma"
     _sigma_power: ClassVar[int] = 1  # σ is the family's parameter to this power
@@ -64,20 +81,8 @@ class LocationScale(Family):
             {p.name: (sigma * factor) ** cls._sigma_power for p in cls.parameters} for factor in (1, 4, 0.3)
         ]
 
-    @classmethod
-    def _life_constants(cls, log_total: float) -> float:
-        return float(cls.standard.quantile(log_total))
-
     def _eta_for_life(self, life: Any, constants: Any) -> Any:
         return (log_positive(life) if self.positive_times else life) - constants * self.sigma
-
-    @classmethod
-    def _probability_scale(cls, log_total: Any) -> Any:
-        return cls.standard.quantile(log_total)
-
-    @classmethod
-    def _from_probability_scale(cls, z: Any) -> Any:
-        return cls.standard.log_cumulative_hazard(z)
 
 
 @register_family

@@ -8,7 +8,8 @@ import numpy as np
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.distributions import standards
-from bayes_lifetime.distributions.family import Family, Rising
+from bayes_lifetime.distributions.family import Rising
+from bayes_lifetime.distributions.location_scale import OfStandard
 from bayes_lifetime.distributions.parameter import Parameter
 from bayes_lifetime.distributions.scale import TimeScale
 from bayes_lifetime.maths import ops
@@ -31,7 +32,7 @@ class Coefficient(Parameter):
         return 1 / scale.width
 
 
-class NaturalSpline(Family):
+class NaturalSpline(OfStandard):
     """s(x) = spline_1·x + Σ spline_j·vⱼ(x) at x = log t, in the truncated power basis of flexsurv.
 
     vⱼ(x) = (x − kⱼ)₊³ − λⱼ(x − k_first)₊³ − (1 − λⱼ)(x − k_last)₊³,
@@ -43,7 +44,6 @@ class NaturalSpline(Family):
     _has_walls = True
     knots: ClassVar[tuple[float, ...]]  # in log time
     scale: ClassVar[str]
-    standard: ClassVar[standards.Standard]
 
     @classmethod
     def basis(cls, x: Any, order: int = 0) -> list[Any]:
@@ -133,20 +133,8 @@ class NaturalSpline(Family):
         )
         return Rising(np.linalg.inv(weights), float(np.log(slope)), root, words)
 
-    @classmethod
-    def _life_constants(cls, log_total: float) -> float:
-        return float(cls.standard.quantile(log_total))
-
     def _eta_for_life(self, life: Any, constants: Any) -> Any:
         return constants - self._spline(ops.log(life))
-
-    @classmethod
-    def _probability_scale(cls, log_total: Any) -> Any:
-        return cls.standard.quantile(log_total)
-
-    @classmethod
-    def _from_probability_scale(cls, z: Any) -> Any:
-        return cls.standard.log_cumulative_hazard(z)
 
 
 @lru_cache(maxsize=64)

@@ -25,6 +25,7 @@ _KEYWORDS = {
     "Cox": ("formula", "ties", "strata", "group"),
     "FineGray": ("formula", "cause"),
 }
+_SWITCHES = ("cumulative_exposure", "competing")  # written only when on, so that format 1 holds the rest
 _CLASSES: dict[str, Any] = {"Model": Model, "Cox": Cox, "FineGray": FineGray}
 _WITNESS_ROWS = 5
 _MOST_LEARNT_VALUES = 1000  # in one list, such as a spline's knots
@@ -34,14 +35,11 @@ def write_model(contents: Contents, model: Model | Cox, has_baseline: bool) -> d
     """`has_baseline` says whether the fit rests on a Cox model's cuts."""
     kind = "FineGray" if isinstance(model, FineGray) else "Cox" if isinstance(model, Cox) else "Model"
     keywords = {name: getattr(model, name) for name in _KEYWORDS[kind]}
-    if getattr(model, "cumulative_exposure", False):
-        contents.version, keywords["cumulative_exposure"] = 2, True
-    if getattr(model, "competing", False):
-        keywords["competing"] = True
+    keywords |= {name: True for name in _SWITCHES if getattr(model, name, False)}
     if isinstance(keywords.get("family"), Recipe):
         contents.version, keywords["family"] = 2, write_family(keywords["family"])
     if (
-        keywords.keys() & {"competing", "cause"}
+        keywords.keys() & {*_SWITCHES, "cause"}
         or model.data._is_weighted
         or model._grouping.designs
         or any(design.offset is not None for design in _designs(model))
@@ -77,7 +75,7 @@ def write_model(contents: Contents, model: Model | Cox, has_baseline: bool) -> d
 def read_model(contents: Contents, record: dict[str, Any]) -> Model | Cox:
     kind, data = record["kind"], read_data(contents, record["data"])
     keywords = {name: from_json(record["keywords"][name]) for name in _KEYWORDS[kind]}
-    for name in record["keywords"].keys() & {"formulas", "competing", "cumulative_exposure"}:
+    for name in record["keywords"].keys() & {"formulas", *_SWITCHES}:
         keywords[name] = from_json(record["keywords"][name])
     for text in _formulas(keywords, data):
         check_keepable(text, data._table.frame.columns)

@@ -155,19 +155,26 @@ class Integrator:
         The points are neighbours: where one has no mode, others may get -inf too.
         """
         found, (block, *others) = np.full(len(points), -np.inf), self.grouping.blocks
+        for k, mode in self._modes_at(points):
+            if others or block.width > 1:
+                found[k] = mode.laplace
+            else:
+                alone = replace(mode, root=self.grouping.root(points[k]))
+                found[k] = self.by_group(points[k], alone, block.places[0], np.arange(self.size), None).sum()
+        return found
+
+    def log_volumes(self, points: Floats) -> Floats:
+        """What Laplace's method adds to the value at the mode, for each of these neighbours."""
+        found = np.full(len(points), -np.inf)
+        for k, mode in self._modes_at(points):
+            found[k] = mode.laplace - mode.value
+        return found
+
+    def _modes_at(self, points: Floats) -> Iterator[tuple[int, Mode]]:
         valid = np.flatnonzero(np.broadcast_to(self.grouping.is_valid(points), len(points)))
         for some in blocks(len(valid), sum(len(term.weight) for term in self._terms), _BLOCK_CELLS):
             own = points[valid[some]]
-            modes = self._modes(own, self.grouping.root(own), np.zeros(self.size))
-            for k, mode in zip(valid[some], modes):
-                if others or block.width > 1:
-                    found[k] = mode.laplace
-                else:
-                    alone = replace(mode, root=self.grouping.root(points[k]))
-                    found[k] = self.by_group(
-                        points[k], alone, block.places[0], np.arange(self.size), None
-                    ).sum()
-        return found
+            yield from zip(valid[some], self._modes(own, self.grouping.root(own), np.zeros(self.size)))
 
     def by_group(
         self,

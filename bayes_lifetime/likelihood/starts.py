@@ -41,7 +41,7 @@ def starts_for(structure: Structure, fixed: Mapping[str, float]) -> list[Floats]
     for position, parameter in structure.scalars.items():
         base[position] = fixed.get(parameter.name, parameter._default_prior(structure.scale).median)
     scalars, starts = {structure.names[position]: base[position] for position in structure.scalars}, []
-    is_blend = any(part.rank for part in structure.parts)
+    is_blend = structure.is_blend
     for sharing in _sharings(structure, structure.family, "", structure.merged_bounds):
         each = [_guesses(structure, *pair, scalars) for pair in zip(structure.parts, sharing.bounds)]
         for k in range(1 if is_blend else max(map(len, each))):

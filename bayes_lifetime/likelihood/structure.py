@@ -116,6 +116,11 @@ class Structure(ABC):
         """Where rows are many, a few that stand for them all, for a cheap first search."""
         return None
 
+    @property
+    def is_blend(self) -> bool:
+        """Whether it has a mixture, whose parts can share out the units in several ways."""
+        return any(part.rank for part in self.parts)
+
     @cached_property
     def walls(self) -> tuple[Term, ...]:
         """Terms of the prior that are 0, but for values that the family rules out."""

@@ -38,7 +38,7 @@ def part_cautions(structure: Structure, uncertainty: Wald | Draws) -> list[str]:
             "The fitted spline falls at some ages, so its hazard is negative there and it is no "
             "distribution. Use fewer knots, or sample(), which allows only splines that rise."
         )
-    if isinstance(structure, Regression) and any(part.rank for part in structure.parts):
+    if isinstance(structure, Regression) and structure.is_blend:
         uncertainty = (
             Draws(thinned(uncertainty.points, _DRAWS)) if isinstance(uncertainty, Draws) else uncertainty
         )

@@ -26,7 +26,7 @@ _NO_PEAK = (
 def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimum | None:
     """The highest peak from many starts that has its parts in order and none collapsed, or else an edge."""
     structure = posterior.structure
-    if not any(part.rank for part in structure.parts):
+    if not structure.is_blend:
         return None
     is_tamed, is_mixed = posterior.priors is not None, any(part.is_mixed for part in structure.parts)
     attempts = []

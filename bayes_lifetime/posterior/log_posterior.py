@@ -24,7 +24,7 @@ from bayes_lifetime.posterior.variables import Variable
 
 WALLS = "A mixture's parts go in order of median life, its shares add up to 1, and a spline must rise."
 _MOST_TRIES = 500
-_STEP = 3e-4
+_STEP, _VOLUME_STEP = 3e-4, 2e-3
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,8 @@ class Potentials:
 class LogPosterior:
     """A function of the prior's coordinates: one dimensionless number for each free variable.
 
-    Group effects are not among those. `values` takes them apart. In `derivatives` they are integrated out of
-    a likelihood, and at their mode in a posterior.
+    Group effects are not among those. `values` takes them apart. In `derivatives` they are integrated out:
+    of a posterior by Laplace's method, and with no derivatives in their SDs and correlations.
 
     Attributes:
         priors: Those stated; the rest are the defaults. None for the likelihood alone.
@@ -113,14 +113,16 @@ class LogPosterior:
         mode = self.integrator.mode(parameters) if self.structure.grouping else None
         return np.zeros(self.structure.grouping.size) if mode is None else mode.effects
 
-    @property
-    def log_volume(self) -> Callable[[Floats], float] | None:
-        """What integrating over any group effects adds to the value at their mode, by Laplace's method."""
-        return self._log_volume if self.structure.grouping else None
+    def _log_volume(self, w: Floats) -> Derivatives:
+        """What integrating over the group effects adds to the value at their mode, by Laplace's method.
 
-    def _log_volume(self, w: Floats) -> float:
-        mode = self.integrator.mode(self.prior.parameters(w))
-        return -np.inf if mode is None else mode.laplace - mode.value
+        It bends little, so its Hessian's diagonal serves.
+        """
+        moves = _VOLUME_STEP * np.eye(len(w))
+        found = self.integrator.log_volumes(self.prior.parameters(np.vstack([w, w + moves, w - moves])))
+        up, down = np.split(found[1:], 2)
+        bends = (up + down - 2 * found[0]) / _VOLUME_STEP**2
+        return Derivatives(found[0], (up - down) / (2 * _VOLUME_STEP), np.diag(bends))
 
     def _variables(self, points: Floats, effects: Floats | None) -> Floats:
         x = self.prior.constraints.value(points)
@@ -143,7 +145,10 @@ class LogPosterior:
 
     def derivatives(self, w: Floats, kernel: Callable[[Floats], Derivatives] | None = None) -> Derivatives:
         total = self.likelihood_derivatives(w, kernel)
-        return total if self.priors is None else total.plus(self.prior.derivatives(w))
+        if self.priors is None:
+            return total
+        total = total.plus(self.prior.derivatives(w))
+        return total.plus(self._log_volume(w)) if self.structure.grouping else total
 
     def likelihood_derivatives(
         self, w: Floats, kernel: Callable[[Floats], Derivatives] | None = None

@@ -4,12 +4,16 @@ No proposal gets hundreds of effects right at once. But given the rest, the grou
 one's integral is a mean over a few nodes. Shifting those at random makes the mean unbiased, so chains that
 keep their estimate, and one node drawn by its weight, have the exact posterior (Andrieu and Roberts, "The
 pseudo-marginal approach", Annals of Statistics 37, 2009). Few nodes cost efficiency, and never correctness.
+
+Most nodes go where the group's data put its effects. That place is extrapolated from the mode, and is wrong
+in an arm of the posterior where the data say little. So a few *blind* nodes follow the effects' prior.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import logit, ndtri
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.likelihood.by_group import ByGroup
@@ -19,10 +23,11 @@ from bayes_lifetime.posterior.log_posterior import Potentials
 from bayes_lifetime.sampling.grouped import GroupedTarget
 from bayes_lifetime.sampling.target import Target
 
-_NODES = (1, 2, 3, 4, 5, 8, 13, 21, 34, 55)
+# Nodes, and the blind ones among them. Those are noisy among many groups, where there are seldom arms.
+_LADDER = ((1, 0), (2, 0), (4, 1), (6, 2), (9, 2), *((n, 0) for n in (3, 4, 5, 8, 13, 21, 34, 55)))
 _STRIDES = np.array([0, (5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1, 7**0.5 - 2, 11**0.5 - 3])
-_QUIET = 0.12  # the variance of the log estimate
-_TRIED_POINTS, _REPEATS = 12, 3
+_QUIET = 0.2  # the variance of the log estimate
+_CANDIDATES, _TRIED_POINTS, _REPEATS = 60, 12, 3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,6 +37,7 @@ class CollapsedTarget(Target):
     joint: GroupedTarget
     likelihood: ByGroup
     n_nodes: int = 1
+    n_blind: int = 0
 
     @cached_property
     def _inner(self) -> np.ndarray:
@@ -52,19 +58,23 @@ class CollapsedTarget(Target):
 
     def _at_nodes(self, z: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """What the groups share; their log weights, as nodes by points by groups; and the joint points."""
-        n, (width, n_groups), prior = self.n_nodes, self._inner.shape, self.posterior.prior
-        lattice = np.outer(np.arange(n), np.maximum(np.round(n * _STRIDES[:width]), 1) / n)
-        ranks = lattice[:, None, :, None] + rng.random((len(z), width, n_groups))
-        ranks = (ranks - np.floor(ranks)).clip(1e-12, 1 - 1e-12)
+        n, blind, prior = self.n_nodes, self.n_blind, self.posterior.prior
+        shape = (len(z), *self._inner.shape)
         # Logistic quantiles: their tails outlast an effect's, and more nodes can afford to reach further.
-        scale, above = 0.25 + 0.32 * n ** (0.5 / width), 1 - ranks
+        scale = 0.25 + 0.32 * (n - blind) ** (0.5 / shape[1])
         points = np.empty((n, len(z), self.joint.size))
-        points[..., self._outer], points[..., self._inner] = z, scale * np.log(ranks / above)
+        points[..., self._outer] = z
+        points[:blind, :, self._inner] = ndtri(_lattice(blind, shape, rng))
+        points[blind:, :, self._inner] = scale * logit(_lattice(n - blind, shape, rng))
         w, log_jacobian, _ = self.transform.forward(z[:, : prior.size])
-        effects, shared, own = self.joint.effects.by_group(w, points[..., prior.size :])
+        effects, shared, own = self.joint.effects.by_group(w, points[..., prior.size :], blind)
         parameters = np.broadcast_to(own_parameters := prior.parameters(w), (n, *own_parameters.shape))
         seen = self.likelihood.values(np.concatenate([parameters, effects], axis=-1).reshape(n * len(z), -1))
-        logs = own + seen.reshape(own.shape) - np.log((ranks * above / scale).prod(axis=2))
+        tails = np.exp(-np.abs(points[..., self._inner]) / scale)
+        drawn = (1 - blind / n) * (tails / (scale * (1 + tails) ** 2)).prod(axis=2)
+        if blind:
+            drawn += blind / n * np.exp(own - shape[1] * ops.LOG_SQRT_2PI)
+        logs = own + seen.reshape(own.shape) - np.log(drawn)
         return log_jacobian + prior.value(w) + shared[0], np.fmax(logs, ops.NEVER), points
 
     @np.errstate(all="ignore")
@@ -86,13 +96,25 @@ class CollapsedTarget(Target):
         return self.joint.reported(z, rng)
 
     @np.errstate(all="ignore")
-    def noise(self, rng: np.random.Generator) -> float:
-        """The variance of its log estimate, at the noisier of some likely points."""
+    def likely_points(self, rng: np.random.Generator) -> Floats:
+        z = rng.standard_normal((_CANDIDATES, self.size))
+        return z[np.argsort(self.visit(z, rng)[0] + (z * z).sum(axis=1) / 2)[-_TRIED_POINTS:]]
+
+    @np.errstate(all="ignore")
+    def noise(self, points: Floats, rng: np.random.Generator) -> float:
+        """The variance of its log estimate, at the noisier of these points."""
         variances = []
-        for z in rng.standard_normal((_TRIED_POINTS, 1, self.size)):
-            logs = self._at_nodes(z.repeat(_REPEATS, axis=0), rng)[1]
+        for z in points:
+            logs = self._at_nodes(np.tile(z, (_REPEATS, 1)), rng)[1]
             variances.append(ops.logsumexp(np.moveaxis(logs, 0, -1)).var(axis=0, ddof=1).sum())
         return float(np.sort(variances)[-_TRIED_POINTS // 4])
+
+
+def _lattice(n: int, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """`n` evenly spread ranks, shifted at random for each of points by columns by groups."""
+    strides = np.maximum(np.round(n * _STRIDES[: shape[1]]), 1) / max(n, 1)
+    ranks = np.outer(np.arange(n), strides)[:, None, :, None] + rng.random(shape)
+    return (ranks - np.floor(ranks)).clip(1e-12, 1 - 1e-12)
 
 
 def collapsed(target: Target, rng: np.random.Generator) -> Target:
@@ -103,5 +125,6 @@ def collapsed(target: Target, rng: np.random.Generator) -> Target:
     if (likelihood := ByGroup.of(posterior.likelihood, target.effects.innermost)) is None:
         return target
     first = CollapsedTarget(posterior, target.transform, target.rivals, joint=target, likelihood=likelihood)
-    ladder = [replace(first, n_nodes=n) for n in _NODES]
-    return next((each for each in ladder if each.noise(rng) < _QUIET), ladder[-1])
+    ladder = [replace(first, n_nodes=n, n_blind=blind) for n, blind in _LADDER]
+    points = ladder[3].likely_points(rng)
+    return next((each for each in ladder if each.noise(points, rng) < _QUIET), ladder[-1])

@@ -107,14 +107,17 @@ class EffectsTransform:
         effects = (posterior.integrator.mode(self.prior.parameters(w)) or fallback).effects
         for level in self.levels:
             factor, own = level.factor(self._parameters(w))[1], level.split(effects[level.places])
-            half = [sum(factor[i][k] * own[i] for i in range(k, len(own))) for k in range(len(own))]
+            half = _transposed_times(factor, own)
             outer = sum(pull @ effects[places] for places, pull, _ in level.pulls)
             yield np.concatenate([_dot(row, half) for row in factor]) + outer
 
-    def _place(self, parameters: Floats, moves: Floats, z: Floats) -> tuple[Floats, Any, Any, list[Any]]:
+    def _place(
+        self, parameters: Floats, moves: Floats, z: Floats, blind: int = 0
+    ) -> tuple[Floats, Any, Any, list[Any]]:
         """The log prior and log Jacobian come in two parts: the outer blocks', and each inner group's.
 
-        `z` may stack several values for the innermost block, which share those of the others.
+        `z` may stack several values for the innermost block, which share those of the others. The first
+        `blind` of those are in the prior's standard coordinates, and are rewritten in this transform's.
         """
         effects, outer, inner, kept = (
             np.empty((*z.shape[:-2], len(parameters), z.shape[-1])),
@@ -127,8 +130,12 @@ class EffectsTransform:
             (inverse, factor), linear = level.factor(parameters), level.centre + moves @ level.drift
             for places, pull, _ in level.pulls:
                 linear = linear - (pull @ first[:, places].T).T
-            pairs = zip(_solve(factor, level.split(linear)), level.split(z[..., level.places]))
-            own = _solve_back(factor, [mean + noise for mean, noise in pairs])
+            means, noises = _solve(factor, level.split(linear)), level.split(z[..., level.places])
+            if blind and level is self.levels[-1]:
+                drawn = _solve(inverse, [noise[:blind] for noise in noises])
+                for noise, mean, part in zip(noises, means, _transposed_times(factor, drawn)):
+                    noise[:blind] = part - mean
+            own = _solve_back(factor, [mean + noise for mean, noise in zip(means, noises)])
             standard = [_dot(row, own) for row in inverse]
             outer, inner = outer + np.sum(inner, axis=-1 if kept else None), 0.0
             for k, column in enumerate(level.split(effects[..., level.places])):
@@ -147,10 +154,10 @@ class EffectsTransform:
         """The block with the most groups. Each one's coordinates move only its own effects."""
         return self.levels[-1].block
 
-    def by_group(self, w: Floats, z: Floats) -> tuple[Floats, Any, Any]:
+    def by_group(self, w: Floats, z: Floats, blind: int = 0) -> tuple[Floats, Any, Any]:
         """The same for a stack of `z`, with the innermost groups' shares apart."""
         parameters = self._parameters(w)
-        effects, outer, inner, _ = self._place(parameters, w - self.origin, z)
+        effects, outer, inner, _ = self._place(parameters, w - self.origin, z, blind)
         return (
             effects,
             np.where(self.grouping.is_valid(parameters), outer + 0 * inner[..., 0], -np.inf),
@@ -189,6 +196,10 @@ class EffectsTransform:
 
 def _dot(left: Sequence[Any], right: Sequence[Any]) -> Any:
     return reduce(add, map(mul, left, right))
+
+
+def _transposed_times(lower: Triangle, right: Sequence[Any]) -> list[Any]:
+    return [sum(lower[i][k] * right[i] for i in range(k, len(right))) for k in range(len(right))]
 
 
 def _solve(lower: Triangle, right: Sequence[Any]) -> list[Any]:

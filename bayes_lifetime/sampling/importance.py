@@ -8,6 +8,7 @@ from bayes_lifetime.arguments import Floats
 from bayes_lifetime.sampling.mixture_fit import effective_size, resample
 from bayes_lifetime.sampling.pareto import smooth_log_weights
 from bayes_lifetime.sampling.run import HIGHEST_K
+from bayes_lifetime.sampling.sightings import Sightings
 from bayes_lifetime.sampling.survey import Survey
 from bayes_lifetime.sampling.target import Target
 from bayes_lifetime.sampling.threads import visit
@@ -34,7 +35,7 @@ def importance_sample(target: Target, n: int, rng: np.random.Generator) -> Resam
         count = int(max(n, 1000) * min(attempt / survey.efficiency, 10))
         z = survey.proposal.draw(count, rng)
         values, points = visit(target, z, rng)
-        log_ratios = values - survey.proposal.log_density(z)
+        log_ratios = values - (log_proposed := survey.proposal.log_density(z))
         log_weights, k = smooth_log_weights(np.maximum(log_ratios - log_ratios.max(), -700))
         weights = np.exp(log_weights)
         chosen = resample(weights, n, rng)
@@ -42,6 +43,5 @@ def importance_sample(target: Target, n: int, rng: np.random.Generator) -> Resam
         result = Resampled(points[rng.permutation(chosen)], float(k), float(ess))
         if result.is_reliable or attempt == _ATTEMPTS:
             break
-        survey.add([(survey.proposal, count)], z, values)
-        survey.adapt(least_rounds=2)
+        survey.learn_from(Sightings.already(survey.proposal, z, values, log_proposed), least_rounds=2)
     return result

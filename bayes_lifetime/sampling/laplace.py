@@ -14,11 +14,10 @@ from scipy.special import ndtr
 
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.maths.newton import Objective, covariance_root
-from bayes_lifetime.optimize.pooling import Conditional, Volume
+from bayes_lifetime.optimize.pooling import ROUGH, Conditional
 from bayes_lifetime.posterior.transforms import Affine, Chain, PullBack, Transform
 
 _DEEPEST = 7.0  # how far the log marginal falls before a walk ends
-_TOLERANCE = 3e-3
 _CLOSEST_KNOTS = 0.5  # closer ones make a curve swing wildly where the conditional mode jumps
 
 
@@ -125,9 +124,7 @@ class _Stop:
     hessian: Floats
 
 
-def laplace_transform(
-    objective: Objective, mode: Floats, root: Floats, keys: list[int], volume: Volume = None
-) -> Transform:
+def laplace_transform(objective: Objective, mode: Floats, root: Floats, keys: list[int]) -> Transform:
     """`root` times its transpose is the covariance at `mode`."""
     size, centre = len(mode), mode.copy()
     free = np.setdiff1d(np.arange(size), keys)
@@ -139,7 +136,7 @@ def laplace_transform(
         covariance = root @ root[key]
         sd = np.sqrt(covariance[key])
         drift = np.where(np.isin(np.arange(size), free), covariance / covariance[key], np.arange(size) == key)
-        stops = _walk(Conditional(objective, mode, keys, volume), mode, keys, key, sd, drift)
+        stops = _walk(Conditional(objective, mode, keys), mode, keys, key, sd, drift)
         if len(stops) < 3:
             stops = [_Stop(mode + z * sd * drift, -z * z / 2, hessian) for z in np.linspace(-4, 4, 9)]
         skew = _marginal(stops, key)
@@ -160,7 +157,7 @@ def _walk(
     """Conditional modes along the key, about one posterior SD apart, out into both tails."""
 
     def stop_at(guess: Floats) -> _Stop | None:
-        top, log_marginal = conditional.at(guess[keys], _TOLERANCE, guess)
+        top, log_marginal = conditional.at(guess[keys], ROUGH, guess)
         return _Stop(conditional.point, log_marginal, top.hessian) if top.converged else None
 
     start = stop_at(mode)

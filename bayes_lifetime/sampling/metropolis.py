@@ -13,15 +13,17 @@ from bayes_lifetime.maths.slicing import blocks
 from bayes_lifetime.progress import progress_bar
 from bayes_lifetime.sampling.convergence import convergence
 from bayes_lifetime.sampling.run import Run
+from bayes_lifetime.sampling.sightings import Sightings
 from bayes_lifetime.sampling.survey import MOST_COORDINATES, Survey
 from bayes_lifetime.sampling.target import Target
 from bayes_lifetime.sampling.threads import visit
 
 _WARM_UP = 30  # steps, times the thinning
-_ENOUGH = 0.3  # effective draws for each draw kept
+_GROWTH = 1.4  # a run mostly fails for a gap in its proposal, which the next one's has filled
+_ENOUGH = 0.26  # effective draws for each draw kept
 _FEWEST_STEPS = 2000
 _MOST_THINNING = 64  # NUTS takes fewer evaluations than this, even counting a gradient as several
-_CHEAP_ROWS = 20_000
+_CHEAP_ROWS, _CHEAP_CELLS = 20_000, 10_000_000
 _MOST_ATTEMPTS = 6
 _CELLS_AT_ONCE, _WIDEST = 30_000_000, 250_000
 
@@ -38,7 +40,7 @@ def by_metropolis(
     for attempt in range(1, _MOST_ATTEMPTS + 1):
         if survey.thin > 2 * most:
             break
-        thin = int(min(max(2 * thin, survey.thin, least), np.ceil(most)))
+        thin = int(min(max(np.ceil(_GROWTH * thin), survey.thin, least), np.ceil(most)))
         with progress_bar("Sampling", chains * (draws + _WARM_UP) * thin, progress) as update:
             walk = _Walk(survey, draws, chains, thin, update)
         values = target.reported(walk.points, rng).reshape(chains, draws, -1)
@@ -47,11 +49,16 @@ def by_metropolis(
         table = convergence(values, len(target.posterior.structure.names))
         run = Run("metropolis", seed, values, table, walk.statistics, details)
         is_last = run.is_short or thin >= most or attempt == _MOST_ATTEMPTS
-        if is_last or (run.has_converged and run.least_ess >= _ENOUGH * draws * chains):
+        if is_last or _is_enough(run, len(walk.proposed[0]) * target.cost):
             break
-        survey.add([(survey.proposal, len(walk.proposed))], walk.proposed, walk.values)
-        survey.adapt(least_rounds=1)
+        survey.learn_from(Sightings.already(survey.proposal, *walk.proposed), least_rounds=1)
     return run
+
+
+def _is_enough(run: Run, cells: int) -> bool:
+    """A run that was cheap is also repeated for the sake of its tails."""
+    least = run.least_ess if cells < _CHEAP_CELLS else np.nanmin(run.convergence[:, 1])
+    return run.has_converged and bool(least >= _ENOUGH * run.draws[..., 0].size)
 
 
 class _Walk:
@@ -68,7 +75,7 @@ class _Walk:
             z = survey.proposal.draw(some.stop - some.start, rng)
             log_density, points = visit(target, z, rng)
             step = np.arange(some.start, some.stop) % steps
-            log_ratios = log_density - survey.proposal.log_density(z)
+            log_ratios = log_density - (log_proposed := survey.proposal.log_density(z))
             reach = np.where(step == 0, np.inf, log_ratios + rng.exponential(size=len(z)))
             moves, height = _moves(log_ratios, reach, height)
             # The first row is where the last block left the chain.
@@ -77,9 +84,9 @@ class _Walk:
             at = np.maximum.accumulate(np.where(moves, np.arange(1, len(z) + 1), 0))
             kept.append(states[at[(step >= _WARM_UP * thin) & (step % thin == thin - 1)]])
             last = states[at[-1:]]
-            seen.append((z, log_density, moves))
+            seen.append((z, log_density, log_proposed, moves))
             update(some.stop)
-        states, (self.proposed, self.values, is_move) = np.vstack(kept), map(np.concatenate, zip(*seen))
+        states, (*self.proposed, is_move) = np.vstack(kept), map(np.concatenate, zip(*seen))
         self.points = states[:, 1:]
         rates = is_move.reshape(chains, -1, thin)[:, _WARM_UP:].mean(axis=2)
         self.statistics = {"lp": states[:, 0].reshape(chains, draws).copy(), "acceptance_rate": rates}

@@ -10,7 +10,7 @@ from bayes_lifetime.errors import FitError
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.newton import covariance_root, maximise
 from bayes_lifetime.optimize.maximum import starts_of
-from bayes_lifetime.optimize.pooling import marginal_mode
+from bayes_lifetime.optimize.pooling import near_marginal_mode
 from bayes_lifetime.posterior.log_posterior import WALLS, LogPosterior
 from bayes_lifetime.posterior.transforms import Transform
 from bayes_lifetime.sampling.laplace import laplace_transform
@@ -38,11 +38,9 @@ class Target:
         edges = [
             prior.centres[own.name] for own in parameters if own._may_be_zero and own.name in prior.centres
         ]
-        is_blend = any(part.rank for part in posterior.structure.parts)
+        is_blend = posterior.structure.is_blend
         (mode, root, _), *others = _modes(posterior, sds, has_ridges=bool(edges) or is_blend)
-        transform = laplace_transform(
-            posterior.derivatives, mode, root, edges[-1:] + sds, posterior.log_volume
-        )
+        transform = laplace_transform(posterior.derivatives, mode, root, edges[-1:] + sds)
         return cls(posterior, transform, _as_mixture(others, transform) if others and is_blend else None)
 
     @property
@@ -78,7 +76,7 @@ def _modes(posterior: LogPosterior, sds: list[int], has_ridges: bool) -> list[Mo
     prior, found = posterior.prior, []
     for start in (*map(prior.locate, starts_of(posterior, None)), np.zeros(prior.size)):
         if sds:
-            top, root = marginal_mode(posterior.derivatives, start, sds, posterior.log_volume, tolerance=0.05)
+            top, root = near_marginal_mode(posterior.derivatives, start, sds)
         else:
             top = maximise(posterior.derivatives, start, tolerance=1e-3, iterations=100)
             root = covariance_root(top.hessian) if top.value > -np.inf else top.hessian

@@ -42,7 +42,9 @@ class Fold:
         # Turned at random, the components do not all meet a wall on the same side of z.
         turns = np.linalg.qr(rng.standard_normal(mixture.roots.shape))[0]
         turns *= rng.choice([-1, 1], (len(turns), 1, target.size))
-        return cls(target, replace(mixture, roots=mixture.roots @ turns), survey.log_total + np.log(_COVERED))
+        return cls(
+            target, replace(mixture, roots=mixture.roots @ turns), survey.seen.log_total + np.log(_COVERED)
+        )
 
     def log_density(self, unfolded: Gradient) -> Gradient:
         """Of z: its t kernel, times the sum over components of share · posterior / mixture."""

@@ -86,7 +86,8 @@ def test_derivatives_against_differences(model):
         sd = posterior.prior.parameters(point)[-1]
         return posterior.values(points, effects) - 0.5 * ((effects / sd) ** 2).sum(axis=1)
 
-    exact, rough = posterior.derivatives(point), by_differences(values, 2e-4)(point[:n])
+    exact = posterior.likelihood_derivatives(point).plus(posterior.prior.derivatives(point))
+    rough = by_differences(values, 2e-4)(point[:n])
     assert exact.value == pytest.approx(rough.value, rel=1e-9)
     assert_allclose(exact.gradient[:n], rough.gradient, rtol=1e-4, atol=1e-4)
     assert_allclose(exact.hessian[:n, :n], rough.hessian, rtol=1e-4, atol=1e-3)

@@ -12,6 +12,8 @@ from bayes_lifetime.sampling import metropolis, threads
 from bayes_lifetime.sampling.collapsed import collapsed
 from bayes_lifetime.sampling.mixture import Mixture
 from bayes_lifetime.sampling.survey import Survey
+from benchmarks.posterior_sweep import disagreement, independent_draws
+from benchmarks.problems import generate, number_of
 from tests.support import assert_converged, bundled, quietly, right_censored, simulated_model
 
 
@@ -34,7 +36,7 @@ def test_asking_for_tuning_steps_asks_for_nuts():
 
 
 def test_nuts_takes_over_from_a_hopeless_proposal(monkeypatch):
-    def hopeless(survey, least_rounds):
+    def hopeless(survey, least_rounds, **_):
         survey.proposal, survey.efficiency = Mixture.about_zero(2, 1000.0), 0.05
 
     monkeypatch.setattr(Survey, "adapt", hopeless)
@@ -64,10 +66,11 @@ def lots(n_lots=6, n=48):
 
 
 @pytest.mark.parametrize("terms", ["(1 | lot)", "(1 + x | lot)", "(1 | lot) + (1 | day)"])
-def test_a_few_nodes_integrate_the_effects_without_bias(terms):
+@pytest.mark.parametrize("blind", [0, 2])
+def test_a_few_nodes_integrate_the_effects_without_bias(terms, blind):
     """Against the joint density, by plain Monte Carlo."""
     rng, joint = np.random.default_rng(0), bl.Model(lots(3, 36), formula=f"x + {terms}")._target
-    target = replace(collapsed(joint, rng), n_nodes=3)
+    target = replace(collapsed(joint, rng), n_nodes=3 + blind, n_blind=blind)
     z = np.tile(0.5 * rng.standard_normal(target.size), (20_000, 1))
     values, points = target.visit(z, rng)
     inner, proposal = target._inner.ravel(), stats.t(5)
@@ -112,3 +115,25 @@ def test_metropolis_and_nuts_agree(model):
     for share in (0.05, 0.5, 0.95):
         error = np.sqrt(share * (1 - share) * (1 / sizes[0] + 1 / sizes[1]))
         assert (abs((ours.draws < nuts.draws.quantile(share)).mean() - share) < 4.5 * error).all()
+
+
+def generated(cell, repeat):
+    return generate(number_of(cell, repeat))
+
+
+@pytest.mark.parametrize("repeat", [2, 9], ids=["right truncation", "late entry"])
+def test_truncated_groups_need_no_long_run(repeat):
+    """Their posteriors have arms in which the data say nothing of the effects."""
+    fit = generated("groups", repeat).model.sample(seed=1)
+    assert_converged(fit)
+    assert fit.method == "metropolis" and fit.diagnostics["thin"] < 16
+
+
+@pytest.mark.slow
+def test_a_mixture_that_the_data_leave_open_against_sequential_monte_carlo():
+    problem = generated("cure of a mixture", 7)
+    model = problem.model
+    with quietly():
+        fit = model.sample(seed=1)
+    assert_converged(fit)
+    assert disagreement(fit, [independent_draws(problem, model, own) for own in (2, 3)])[1] < 5

@@ -93,7 +93,7 @@ def test_a_poor_run_says_so():
 
 
 def test_importance_sampling_falls_back_to_nuts(monkeypatch):
-    def too_narrow(survey, least_rounds):
+    def too_narrow(survey, least_rounds, **_):
         survey.proposal = Mixture.about_zero(survey.target.size, 0.01)
 
     monkeypatch.setattr(Survey, "adapt", too_narrow)

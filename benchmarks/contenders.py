@@ -48,7 +48,7 @@ def ours(job, model, frame):
     fit = ready and (ready.sample() if job == "report" else ready.mle())
     return {
         "mle": lambda: slopes(stated(model, frame).mle().summary().estimate, frame),
-        "refit": lambda: ready.mle().summary().estimate[covariates(frame)],
+        "refit": lambda: ready.mle().summary().estimate.to_numpy()[1:-1],
         "fine_gray": lambda: bl.fine_gray(lifetimes(frame), formula(frame), 1).summary().estimate,
         "kaplan_meier": lambda: bl.kaplan_meier(lifetimes(frame)).survival(AGES).estimate,
         "aalen_johansen": lambda: bl.aalen_johansen(lifetimes(frame)).incidence(AGES).estimate,

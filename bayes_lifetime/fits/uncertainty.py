@@ -101,9 +101,10 @@ class Draws:
         """The median, SD and interval of `natural(x)`. Infinite draws count as the largest."""
         values, tail = natural(x), (1 - check_level(level)) / 2
         finite = np.clip(values, -_HUGE, _HUGE)
-        lower, median, upper = np.quantile(finite, [tail, 0.5, 1 - tail], axis=0)
+        ordered = np.sort(finite, axis=0)
+        lower, median, upper = (_quantile(ordered, share) for share in (tail, 0.5, 1 - tail))
         if interval == "hdi":
-            ordered, inside = np.sort(finite, axis=0), min(int(level * len(finite)), len(finite) - 1)
+            inside = min(int(level * len(finite)), len(finite) - 1)
             start = np.argmin(ordered[inside:] - ordered[: len(finite) - inside], axis=0)[None]
             lower, upper = (np.take_along_axis(ordered, start + k, axis=0)[0] for k in (0, inside))
         sd = np.where(np.isinf(values).any(axis=0), np.inf, finite.std(axis=0, ddof=min(1, len(finite) - 1)))
@@ -111,3 +112,10 @@ class Draws:
             np.where(np.abs(v) > 1e-20 * _HUGE, v * np.inf, v) for v in (median, lower, upper)
         )
         return Estimates(median, sd, lower, upper)
+
+
+def _quantile(ordered: Floats, share: float) -> Floats:
+    """As NumPy's, whose selection takes several times as long as a whole sort."""
+    below, part = divmod(share * (len(ordered) - 1), 1)
+    low, high = ordered[int(below)], ordered[min(int(below) + 1, len(ordered) - 1)]
+    return np.where(np.isnan(ordered[-1]), np.nan, low + part * (high - low))

@@ -133,8 +133,11 @@ class Regression(Structure):
     @cached_property
     def mean_unit(self) -> Rows:
         """At the covariates' means, in no group."""
-        whole = self.whole or self
-        rows, share = whole.merged_rows, whole.pilot.weights / whole.pilot.weights.sum()
+        return self.mean_by((self.whole or self).pilot.weights)
+
+    def mean_by(self, weights: Floats) -> Rows:
+        """The same, with these weights for the whole data's distinct rows."""
+        rows, share = (self.whole or self).merged_rows, weights / weights.sum()
         others, offsets = (
             {k: (share @ v)[None] for k, v in each.items()} for each in (rows.others, rows.offsets)
         )

@@ -49,8 +49,9 @@ def part_cautions(structure: Structure, uncertainty: Wald | Draws) -> list[str]:
 
 def _long_lives(structure: Regression, uncertainty: Wald | Draws) -> Iterator[str]:
     """A fraction that never fails shows only where the failures have stopped before the watch did."""
-    last = structure.pilot.last
-    for prefix, law in structure.distribution(uncertainty.points, structure.mean_unit)._nodes():
+    last, bounds = structure.pilot.last, structure.merged_bounds
+    typical_failure = structure.mean_by(bounds.count * bounds.failed)
+    for prefix, law in structure.distribution(uncertainty.points, typical_failure)._nodes():
         if isinstance(law, SomeNeverFail) and np.ptp(law.left) > 0:
             log_total = np.log(law.laws[0].accumulated(-np.inf, np.array([last])))
             waiting = uncertainty.summarise(log_total, 0.95, lambda x: np.exp(-np.exp(x))).upper.item()

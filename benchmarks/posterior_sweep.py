@@ -74,7 +74,13 @@ def trial(cell, repeat):
         if any(word in text for word in ("divergent", "R-hat", "ESS", "modes"))
     ]
     verdict = "warning" if doubts else "clean" if least["ess_bulk"] >= LEAST_ESS else "few draws"
-    found = {"problem": problem.label, "method": posterior.method, "seconds": seconds, **least}
+    found = {
+        "problem": problem.label,
+        "errors": np.nan,
+        "method": posterior.method,
+        "seconds": seconds,
+        **least,
+    }
     needs_quadrature = (
         problem.case.causes and (np.nan_to_num(problem.rows["lower"]) < problem.rows["upper"]).any()
     )

@@ -18,6 +18,8 @@ _SWAMPING = (
     1e8  # a cumulative hazard beside which a further unit is lost, and the hazard is as good as constant
 )
 
+_NO_DIGITS_LEFT = -1e13
+
 
 class Distribution(ABC):
     """A distribution whose parameters are arrays, jets or tensors that broadcast against the times.
@@ -43,7 +45,9 @@ class Distribution(ABC):
         return self.log_hazard(t) + self.log_survival(t)
 
     def log_survival_between(self, start: Any, end: Any) -> Any:
-        return self.log_survival(end) - self.log_survival(start)
+        at_end = self.log_survival(end)
+        # Far out, the two would cancel to rounding or to 0, which makes a false peak of a likelihood.
+        return at_end - ops.where(ops.constant(at_end) > _NO_DIGITS_LEFT, self.log_survival(start), 0.0)
 
     def log_cumulative_hazard_between(self, start: Any, end: Any) -> Any:
         at_end = self.log_cumulative_hazard(end)

@@ -11,7 +11,8 @@ from bayes_lifetime.arguments import Floats
 from bayes_lifetime.fits.cox_problem import CoxProblem
 from bayes_lifetime.likelihood.frailty import IntegratedPartial
 from bayes_lifetime.maths.newton import by_differences, maximise
-from bayes_lifetime.optimize.spreads import on_edges, with_positive_sds
+from bayes_lifetime.optimize.spreads import needs_refit, on_edges, with_positive_sds
+from bayes_lifetime.predictors.centring import Centring
 
 _STEP = 1e-3
 
@@ -37,12 +38,22 @@ class FrailtySearch:
             self.problem.likelihood, self.ties, self.grouping, origin, directions
         ), directions
 
+    def _units(self, centring: Centring) -> Floats:
+        """In a block that is not centred, a slope's SD also acts over the distance from the data to 0."""
+        units = np.array([*self.units.values()])
+        for block in self.grouping.blocks:
+            if block.means and block.first_spread not in centring.moving:
+                slopes = block.spread_positions[1 : block.width]
+                units[slopes] = 1 / np.hypot(1 / units[slopes], block.means)
+        return units
+
     def maximum(self, held: Mapping[str, float], near: Floats | None = None) -> Found:
         spreads, (integrated, directions) = self.grouping.spreads, self.integrated(held)
+        centring = Centring.of(self.grouping, held.__contains__)
         free = np.array([own.name not in held for own in spreads])
         is_sd, units = (
             np.array([own.positive for own in spreads])[free],
-            np.array([*self.units.values()])[free],
+            self._units(centring)[free],
         )
 
         power = np.array([1 + (own.name in self.grouping.unsigned(held)) for own in spreads])[free]
@@ -54,34 +65,40 @@ class FrailtySearch:
             return values
 
         def heights(points: Floats) -> Floats:
-            modes = (integrated.mode(values_at(w)) for w in points)
+            modes = (integrated.mode(centring.to_zero(values_at(w))) for w in points)
             return np.array([-np.inf if mode is None else mode.log_marginal for mode in modes])
 
         start = 0.4 * is_sd
         if near is not None:  # off any edge, where the slope is 0
+            near = centring.to_means(near)
             start = np.where(
                 is_sd,
                 np.maximum(near[free] / units, 0.05) ** (1 / power),
                 np.arcsin(np.clip(near[free], -0.99, 0.99)),
             )
         top = maximise(by_differences(heights, _STEP), start, tolerance=1e-6, iterations=60)
-        raw = values_at(top.point)
+        raw = centring.to_zero(values_at(top.point))
         values = with_positive_sds(self.grouping, raw)
-        if top.value > -np.inf and (
-            edge := on_edges(self.grouping, raw, lambda name: name not in held, self.units)
-        ):
-            found = self.maximum({**held, **edge[0]}, values)
-            return replace(found, notes=(edge[1], *found.notes))
+        edges, notes = on_edges(self.grouping, raw, lambda name: name not in held, self.units)
+        if edges and top.value > -np.inf and (not top.converged or needs_refit(edges)):
+            found = self.maximum({**held, **edges}, values)
+            return replace(found, notes=(*notes, *found.notes))
         if not top.converged or (mode := integrated.mode(values)) is None:
             return Found(np.empty(0), np.empty((0, 0)), -np.inf)
-        slopes = (
-            np.where(is_sd, units * power * top.point ** (power - 1), np.cos(top.point))
-            * np.where(values * raw < 0, -1, 1)[free]
+        slopes = np.where(is_sd, units * power * top.point ** (power - 1), np.cos(top.point))
+        slopes = centring.carry(values_at(top.point), np.eye(len(spreads))[:, free] * slopes)
+        problem, spread_root = (
+            self.problem,
+            np.where(values * raw < 0, -1, 1)[:, None] * slopes @ top.covariance_root(),
         )
-        problem, spread_root = self.problem, np.eye(len(spreads))[:, free] * slopes @ top.covariance_root()
         coefficients = problem.to_coefficients @ (problem.restriction(held)[0] + directions @ mode.move)
         root = problem.to_coefficients @ directions @ np.linalg.cholesky(mode.covariance)
         for i, name in enumerate(problem.names):
             if name in held:
                 coefficients[i], root[i] = held[name], 0.0
-        return Found(np.append(coefficients, values), block_diag(root, spread_root), mode.log_marginal)
+        for i, own in enumerate(spreads):
+            if own.name in edges:
+                values[i], spread_root[i] = edges[own.name], 0.0
+        return Found(
+            np.append(coefficients, values), block_diag(root, spread_root), mode.log_marginal, tuple(notes)
+        )

@@ -49,7 +49,7 @@ def part_cautions(structure: Structure, uncertainty: Wald | Draws) -> list[str]:
 
 def _long_lives(structure: Regression, uncertainty: Wald | Draws) -> Iterator[str]:
     """A fraction that never fails shows only where the failures have stopped before the watch did."""
-    last, bounds = structure.pilot.last, structure.merged_bounds
+    last, bounds = structure.pilot.last, (structure.whole or structure).merged_bounds
     typical_failure = structure.mean_by(bounds.count * bounds.failed)
     for prefix, law in structure.distribution(uncertainty.points, typical_failure)._nodes():
         if isinstance(law, SomeNeverFail) and np.ptp(law.left) > 0:

@@ -81,6 +81,8 @@ def prior_table(prior: JointPrior) -> pd.DataFrame:
             words, lower, upper, source = _row(prior.variables[column])
             if position in structure.intercepts:
                 words = f"the baseline's average log hazard{at_means} is {words}"
+            if position in prior.centring.moving:
+                words = f"at the covariates' means, it is {words}"
             rows[name] = (words, lower, upper, source)
     for group in structure.grouping.blocks:
         for stem, spread in zip(group.stems, group.spreads):

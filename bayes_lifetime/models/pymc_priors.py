@@ -185,6 +185,8 @@ class Variables:
         for intercept, eta, _ in self._intercepts:
             if (share := rows @ intercept.target).any():
                 values += share * eta
+        if np.isin(positions, (centring := parametrisation.centring).moving).any():
+            values = centring.to_zero(pt.zeros(centring.size)[positions].set(values))[positions]
         return self.report(positions, values)
 
     def report(self, positions: np.ndarray, values: Any) -> Any:

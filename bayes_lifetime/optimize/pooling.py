@@ -43,7 +43,10 @@ def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimu
         return None
     start = posterior.prior.locate(next(starts_of(posterior, near)))
     rough = near_marginal_mode(posterior.derivatives, start, sds)[0]
-    return optimum_at(posterior, *_marginal_mode(posterior.derivatives, rough.point, sds))
+    top, root = _marginal_mode(posterior.derivatives, rough.point, sds)
+    if top.converged:  # its curvature is that before the last step, so take it again at the mode
+        top, root = _marginal_mode(posterior.derivatives, top.point, sds)
+    return optimum_at(posterior, top, root)
 
 
 def near_marginal_mode(objective: Objective, start: Floats, sds: list[int]) -> tuple[Maximum, Floats]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from bayes_lifetime.arguments import Floats
 from bayes_lifetime.optimize import background, blends, changepoint, changepoint_formula, pooling, threshold
 from bayes_lifetime.optimize.maximum import Optimum, best_of, climb, climb_until_converged, starts_of
-from bayes_lifetime.optimize.spreads import on_edges, with_positive_sds
+from bayes_lifetime.optimize.spreads import needs_refit, on_edges, with_positive_sds
 from bayes_lifetime.posterior.log_posterior import LogPosterior
 
 _MOST_ROWS_FOR_ALL_STARTS = 5000
@@ -18,14 +18,16 @@ def find_optimum(posterior: LogPosterior, near: Floats | None = None) -> Optimum
         return found
     units = {own.name: own._unit(structure.scale) for own in structure.grouping.spreads}
     start = with_positive_sds(structure.grouping, found.parameters)
-    if (edge := on_edges(structure.grouping, found.parameters, posterior.is_free, units)) is not None:
-        again = find_optimum(replace(posterior, fixed={**posterior.fixed, **edge[0]}), start)
-        return replace(again, held={**again.held, **edge[0]}).noting(edge[1])
+    held, notes = on_edges(structure.grouping, found.parameters, posterior.is_free, units)
+    if held and (found.failure or needs_refit(held)):
+        again = find_optimum(replace(posterior, fixed={**posterior.fixed, **held}), start)
+        return replace(again, held={**again.held, **held}).noting(*notes)
     # Once more from the right side of every fold, so that the covariances have their right signs.
     is_plain = (start == found.parameters).all() and all(
         block.width == 1 for block in structure.grouping.blocks
     )
-    return found if found.failure or is_plain else _find(posterior, start)
+    found = found if found.failure or is_plain else _find(posterior, start)
+    return replace(found, held={**found.held, **held}).noting(*notes)
 
 
 def _find(posterior: LogPosterior, near: Floats | None) -> Optimum:

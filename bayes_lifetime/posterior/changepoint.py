@@ -1,7 +1,8 @@
 """Summing a change point out of the posterior, so that samplers never see its jumps."""
 
 import sys
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,8 +20,8 @@ from bayes_lifetime.posterior.log_posterior import LogPosterior
 from bayes_lifetime.posterior.parametrisation import Parametrisation
 from bayes_lifetime.posterior.variables import Variable
 
-_CELLS = 200
-_MOST_CELL_ROWS = 30_000
+_CELLS, _ALL = 200, slice(None)
+_MOST_CELL_ROWS, _CELLS_IN_CACHE = 30_000, 60_000
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Grid:
     """The Potentials, summed over cells of log age. None holds a failure, so each is nearly uniform.
 
     Attributes:
+        cells: Those that are summed over.
         picks: For each scalar parameter, the row that picks it out.
         first: Picks the one that η is added to.
     """
@@ -38,6 +40,7 @@ class Grid:
     log_prior: Floats
     picks: dict[str, Floats]
     first: Floats
+    cells: slice
 
     def _moved(self, x: Any, parameters: Any, ages: Any) -> tuple[Any, Any]:
         """The change points at these ages, and what each adds to η so that the level or life stays."""
@@ -59,16 +62,22 @@ class Grid:
     def total(self, x: Any) -> Any:
         return ops.logsumexp(self.log_joint(x))
 
+    def _batches(self, points: Floats) -> Iterator[slice]:
+        return blocks(len(points), self.scan.width, _CELLS_IN_CACHE)
+
     def values(self, points: Floats) -> Floats:
-        return np.concatenate([self.total(points[some]) for some in blocks(len(points), self.scan.width)])
+        return np.concatenate([self.total(points[some]) for some in self._batches(points)])
 
     def parameters(self, points: Floats, rng: np.random.Generator) -> Floats:
-        ranks, batches = rng.random(len(points)), blocks(len(points), self.scan.width)
+        ranks, batches = rng.random(len(points)), self._batches(points)
         return np.vstack([self.at_rank(points[some], ranks[some]) for some in batches])
 
     def at_rank(self, x: Any, rank: Any, joint: Any = None) -> Any:
         """The whitened parameters, with the change point at this quantile of its conditional posterior."""
         joint = self.log_joint(x) if joint is None else joint
+        if self.cells != _ALL:
+            joint, some = np.full((len(x), len(self.edges) - 1), -np.inf), joint
+            joint[:, self.cells] = some
         mass = ops.exp(joint - ops.with_last_axis(ops.logsumexp(joint)))
         xp = ops.backend(mass, rank)
         below = ops.with_last_axis(rank) - xp.cumsum(mass, axis=-1) + mass
@@ -85,6 +94,7 @@ class SummedOut(LogPosterior):
     """Its variables leave out the `change_point`."""
 
     change_point: Variable
+    cells: slice = field(default_factory=lambda: _ALL)
 
     @cached_property
     def potentials(self) -> Grid:
@@ -103,15 +113,22 @@ class SummedOut(LogPosterior):
             log_prior += np.maximum(log_density, -1e6)
         size = len(structure.all_names)
         picks = {structure.names[i]: np.eye(1, size, i)[0] for i in structure.scalars}
-        scan = Scan.of(structure, self.likelihood, ages)
+        scan = Scan.of(structure, self.likelihood, ages[self.cells])
         return Grid(
             self.prior.parametrisation,
             scan,
             edges,
-            log_prior - ops.logsumexp(log_prior),
+            (log_prior - ops.logsumexp(log_prior))[self.cells],
             picks,
             np.eye(1, size)[0],
+            self.cells,
         )
+
+    def over(self, cells: slice) -> "SummedOut":
+        """The share of it that has the change point in these cells."""
+        share = replace(self, cells=cells)
+        vars(share)["prior"] = self.prior
+        return share
 
     @property
     def cost(self) -> int:

@@ -20,6 +20,7 @@ from bayes_lifetime.posterior.parametrisation import Exponentials, Intercept, Pa
 from bayes_lifetime.posterior.priors import Statement
 from bayes_lifetime.posterior.variables import Variable
 from bayes_lifetime.predictors.basis import whiten
+from bayes_lifetime.predictors.centring import Centring
 from bayes_lifetime.predictors.predictor import ETA, Predictor
 
 LEVEL, SLOPES = "level", "slopes"
@@ -67,6 +68,7 @@ class Layout:
         self.centres: dict[str, int] = {}
         self.levels: dict[str, int] = {}
         self.joint: dict[int, str] = {}
+        self.centring = Centring.of(structure.grouping, lambda name: name in fixed or name in self.priors)
         self._matrix, self._offset = np.zeros((size, size)), np.zeros(size)
         slopes = {part.prefix: self._add_eta(part) for part in structure.parts}
         for each in structure.predictors.values():
@@ -82,7 +84,12 @@ class Layout:
         matrix = self._matrix = self._matrix[:, : len(self.variables)].copy()
         intercepts = tuple(self._intercept(prefix, slopes[prefix]) for prefix in self.levels)
         self.parametrisation = Parametrisation(
-            matrix, self._offset, intercepts, self._exponentials(rising), structure.grouping.size
+            matrix,
+            self._offset,
+            intercepts,
+            self._exponentials(rising),
+            structure.grouping.size,
+            self.centring,
         )
 
     def evidence_for(self, parameter: Parameter) -> Evidence:
@@ -306,7 +313,7 @@ class Layout:
             default = level_prior(evidence.watch, structure.intercepts[position].crude)
         elif pooled is None:
             default = self._default_prior(structure.scalars[position])
-        variable = Variable.default(name, default)
+        variable = Variable.default(f"centred_{name}" if position in self.centring.moving else name, default)
         if self._is_stated(position):
             # What is stated is the reported value, which can involve the coefficients too.
             self._solve_for(position, structure.to_reported[position], self.fixed.get(name, 0.0))

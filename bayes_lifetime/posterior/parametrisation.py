@@ -1,6 +1,6 @@
 """From the free variables to the whitened parameters: a linear map, but for each Intercept and a scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from bayes_lifetime.likelihood.regression import Linked
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.jet import Jet, as_jet
 from bayes_lifetime.posterior.default_rule import Level
+from bayes_lifetime.predictors.centring import Centring
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,8 @@ class Exponentials:
 class Parametrisation:
     """parameters = matrix·x + offset, after any `exponentials`, with each Intercept's η and factor.
 
+    The `centring` then moves the groups' spreads. No derivative of a likelihood in those is ever taken.
+
     `with_effects` passes `n_effects` more numbers through as they are.
     """
 
@@ -89,6 +92,7 @@ class Parametrisation:
     intercepts: tuple[Intercept, ...]
     exponentials: Exponentials | None = None
     n_effects: int = 0
+    centring: Centring = field(default_factory=Centring)
 
     def own(self, x: Any) -> Any:
         return x[..., : -self.n_effects] if self.n_effects else x
@@ -109,7 +113,7 @@ class Parametrisation:
                 intercept.scaled(scaled, factor),
                 added + intercept.target * ops.with_last_axis(eta),
             )
-        return scaled @ self.matrix.T + added
+        return self.centring.to_zero(scaled @ self.matrix.T + added)
 
     def expand(self, x: Floats) -> tuple[Floats, Floats, Any]:
         """The parameters, their Jacobian, and their second derivatives as a function of weights on them."""
@@ -143,6 +147,7 @@ class Parametrisation:
                     return (along @ x) * own[2] + across + across.T
 
                 bends.append(of_factor)  # type: ignore[arg-type]
+        parameters, jacobian = self.centring.to_zero(parameters), self.centring.carry(parameters, jacobian)
         return parameters, jacobian, lambda weights: sum(bend(weights) for bend in bends)
 
     def locate(self, parameters: Floats) -> Floats:
@@ -150,7 +155,10 @@ class Parametrisation:
         n, size = self.matrix.shape
         rows = np.flatnonzero(sum((each.target for each in self.intercepts), np.zeros(n)) == 0)
         columns = np.flatnonzero(sum((each.forms[0] for each in self.intercepts), np.zeros(size)) == 0)
-        matrix, residual = self.matrix[rows[:, None], columns], parameters - self.offset
+        matrix, residual = (
+            self.matrix[rows[:, None], columns],
+            self.centring.to_means(parameters) - self.offset,
+        )
         lengths = np.linalg.norm(matrix, axis=0)
         matrix, x = matrix / lengths, np.zeros((*parameters.shape[:-1], size))
         x[..., columns] = np.linalg.solve(matrix.T @ matrix, matrix.T @ residual[..., rows].T).T / lengths

@@ -23,7 +23,7 @@ GROUP_SD = "group_sd"
 NEW_GROUP = "(new)"
 MOST_EFFECTS = 200_000
 _MOST_VARYING = 6
-_FAR = 10  # SDs of a covariate, from its mean to 0
+_FAR = 200  # SDs of a covariate, from its mean to 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,7 @@ class Block:
         design: With `used`, its columns that vary. None for an intercept alone.
         varying: Those columns' names, as coefficients.
         spreads: An SD for each, then a correlation for each pair.
+        means: Where it has an Intercept and slopes, those of the slopes' columns.
         first: The place of its first effect. One column's effects follow another's.
         first_spread: The position of its first SD among the model's parameters.
     """
@@ -66,6 +67,7 @@ class Block:
     used: list[int]
     varying: tuple[str, ...]
     spreads: tuple[Parameter, ...]
+    means: tuple[float, ...] = ()
     first: int = 0
     first_spread: int = 0
 
@@ -132,6 +134,13 @@ class Block:
         new, distinct = _as_index(labels[codes < 0].astype(str)).factorize(use_na_sentinel=False)
         codes[codes < 0] = len(self.levels) + new
         return codes, len(distinct)
+
+
+def _evidence(data: Lifetimes) -> Floats:
+    """Each row's share of the failures and of the time watched, which splitting a row leaves as they are."""
+    start = np.maximum(data.entry, data.lower.min(where=data.lower > -np.inf, initial=0.0))
+    shares = (data.count * data._has_failed, data.count * np.maximum(data.lower - start, 0))
+    return sum((own / own.sum() for own in shares if own.any()), 1e-300 * data.count)
 
 
 def _as_index(frame: pd.DataFrame) -> pd.Index:
@@ -229,14 +238,11 @@ class Grouping:
                 f"({term.formula} | {label}) has {len(design.names)} effects a group; it needs 1 to "
                 f"{_MOST_VARYING}. For a category within a group, write (1 | group:category)."
             )
-        count, prefix = self.data.count, parameter.name[: parameter.name.rfind(".") + 1]
-        spread = np.sqrt(
-            np.cov(design.matrix.T, fweights=None, aweights=count, ddof=0)
-            .reshape(len(design.names), -1)
-            .diagonal()
-        )
-        sizes = np.where(np.ptp(design.matrix, axis=0) > 0, 2 * spread, 1.0)
-        is_far = np.abs(np.average(design.matrix, axis=0, weights=count)) > _FAR * sizes / 2
+        weights, prefix = _evidence(self.data), parameter.name[: parameter.name.rfind(".") + 1]
+        means = np.average(design.matrix, axis=0, weights=weights)
+        spread = np.sqrt(np.average((design.matrix - means) ** 2, axis=0, weights=weights))
+        sizes = np.where(spread > 1e-12 * np.abs(means), 2 * spread, 1.0)
+        is_far = np.abs(means) > _FAR * sizes / 2
         if INTERCEPT in design.names and is_far.any():
             far = design.names[int(is_far.argmax())]
             warn(
@@ -253,9 +259,9 @@ class Grouping:
                 for name, k in zip(own, used)
             )
             correlations = (Correlation(f"{prefix}cor({a},{b}|{label})") for a, b in combinations(own, 2))
-            self._add(
-                Block(term.columns, levels, (parameter.name,), design, used, varying, (*sds, *correlations))
-            )
+            centres = tuple(means[used[1:]].tolist()) if design.names[used[0]] == INTERCEPT else ()
+            spreads = (*sds, *correlations)
+            self._add(Block(term.columns, levels, (parameter.name,), design, used, varying, spreads, centres))
 
     def covariates(self, designs: Sequence[Design], strata: Sequence[str] = ()) -> Covariates:
         """Of a model with these designs too. A column that only names groups may be left out of `at`."""

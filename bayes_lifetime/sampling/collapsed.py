@@ -21,6 +21,7 @@ from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.slicing import blocks
 from bayes_lifetime.posterior.log_posterior import Potentials
 from bayes_lifetime.sampling.grouped import GroupedTarget
+from bayes_lifetime.sampling.strided import strided
 from bayes_lifetime.sampling.target import Target
 
 # Nodes, and the blind ones among them. Those are noisy among many groups, where there are seldom arms.
@@ -118,9 +119,11 @@ def _lattice(n: int, shape: tuple[int, ...], rng: np.random.Generator) -> Floats
 
 
 def collapsed(target: Target, rng: np.random.Generator) -> Target:
-    """With as few nodes as will do; or the target itself, if it has no such groups."""
+    """With as few nodes as will do; or the target itself, if there is nothing to integrate out."""
     posterior = target.posterior
-    if not isinstance(target, GroupedTarget) or not isinstance(posterior.potentials, Potentials):
+    if not isinstance(target, GroupedTarget):
+        return strided(target, rng)
+    if not isinstance(posterior.potentials, Potentials):
         return target
     if (likelihood := ByGroup.of(posterior.likelihood, target.effects.innermost)) is None:
         return target

@@ -74,9 +74,9 @@ class EffectsTransform:
 
     def _parameters(self, w: Floats) -> Floats:
         """With only the SDs and correlations filled in."""
-        parameters = np.empty((*w.shape[:-1], self._spreads[-1] + 1))
+        parameters = np.zeros((*w.shape[:-1], self._spreads[-1] + 1))
         parameters[..., self._spreads] = self.prior.constraints.value(w)[..., self._variables]
-        return parameters
+        return self.prior.centring.to_zero(parameters)
 
     def _eliminate(self, whole: Any) -> list[_Level]:
         """From the block with the most groups outwards, each as if its groups did not touch one another."""

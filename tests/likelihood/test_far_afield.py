@@ -33,6 +33,20 @@ def test_a_truncated_unit_far_in_the_tail_is_unlikely():
     assert heights(model, points).max() < -1e12
 
 
+@pytest.mark.parametrize(
+    ("family", "point"),
+    [
+        ("weibull", [-1e20, 1e-18]),
+        (bl.Mixture({"early": "weibull", "late": "weibull"}), [-20, 1e4, 0.5, -10, 1e10]),
+    ],
+    ids=["rounding", "floors"],
+)
+def test_a_unit_that_enters_long_after_all_have_failed_is_unlikely(family, point):
+    """Its hazard is vast, and the log survivals at its two ages must not cancel."""
+    data = bl.Lifetimes({"t": [2.0, 3, 4, 5, 6], "from": [1.0, 2, 3, 3, 2]}, time="t", entry="from")
+    assert heights(bl.Model(data, family), np.array([point])).max() < -1e12
+
+
 def test_the_chance_of_a_cause_in_an_interval_is_at_most_1():
     table = {"lower": [1.0, 2, 3, 4], "upper": [2.0, 3, 4, 5], "cause": list("abab")}
     data = bl.Lifetimes(table, lower="lower", upper="upper", event="cause", failed=["a", "b"])

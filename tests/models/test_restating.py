@@ -27,6 +27,7 @@ class Telling:
     names: dict = field(default_factory=dict)
     is_saved: bool = False
     earliest: float = 1e-14
+    far: float = 1e4
 
     def name(self, level):
         return self.names.get(level, level)
@@ -67,7 +68,7 @@ def another_unit_of_time(told, rng):
 
 
 def a_shifted_covariate(told, rng):
-    return replace(told.changed(x=told.frame.x + 1e4), shift=1e4)
+    return replace(told.changed(x=told.frame.x + told.far), shift=told.far)
 
 
 def renamed_levels(told, rng):
@@ -207,8 +208,7 @@ CASES = {family: Case(lives(family), model(family)) for family in FAMILIES} | {
     "competing": Case(lives(), competing),
     "formulas": Case(lives(), model(formulas={"shape": "x + site"})),
     "mixed": Case(GROUPED, model(formula="x + (1 | lot)")),
-    # sd(Intercept|lot), and so its prior, is of the units at the slope's zero.
-    "mixed slopes": Case(GROUPED, model(formula="x + (1 + center(x) | lot)")),
+    "mixed slopes": Case(GROUPED, model(formula="x + (1 + x | lot)")),
     # The damage done before entry is not known, so any late entry is refused.
     "step stress": Case(
         lives(scheme="right", change=stepped_up), model(cumulative_exposure=True), (a_negligible_entry,)
@@ -218,6 +218,7 @@ CASES = {family: Case(lives(family), model(family)) for family in FAMILIES} | {
     "cox strata": Case(RIGHT, cox("x", strata="site"), is_partial=True),
     "cox competing": Case(RIGHT, cox("x + site", competing=True), is_partial=True),
     "cox mixed": Case(GROUPED, cox("x + (1 | lot)"), is_partial=True),
+    "cox mixed slopes": Case(GROUPED, cox("x + (1 + x | lot)"), is_partial=True),
     "fine-gray": Case(lives(scheme="right"), None, is_partial=True),
 }
 
@@ -256,6 +257,7 @@ def answers(case, told, route, path):
 def culprits(name, route, seed, agree, path):
     case = CASES[name]
     told = Telling(case.frame(np.random.default_rng(seed)), earliest=-1e3 if name in WHOLE_LINE else 1e-14)
+    told = replace(told, far=100.0) if "slopes" in name else told  # much further is warned of
     refused = (a_distant_truncation,) * (case.is_partial and route == "mle")
     changes, expected = (
         [own for own in RESTATEMENTS if own not in case.but + refused],
@@ -269,7 +271,7 @@ def culprits(name, route, seed, agree, path):
     return moves(*changes) and ([own.__name__ for own in changes if moves(own)] or "only together")
 
 
-SLOW_MODES = ("mixed slopes", "cox mixed")
+SLOW_MODES = ("mixed slopes", "cox mixed", "cox mixed slopes")
 ROUTES = [(name, "mle") for name in CASES] + [
     pytest.param(name, "map", marks=[pytest.mark.slow] * (name in SLOW_MODES))
     for name, case in CASES.items()
@@ -277,7 +279,7 @@ ROUTES = [(name, "mle") for name in CASES] + [
 ]
 # The mode and curvature of every posterior are compared exactly. Draws add only the sampler, and cost more.
 SAMPLED = ["weibull", "gompertz_makeham", "threshold", "spline", "cure", "competing", "formulas", "mixed"]
-SAMPLED += ["step stress", "repairs", "cox strata"]
+SAMPLED += ["step stress", "repairs", "cox strata", "mixed slopes"]
 
 
 @pytest.mark.parametrize(("name", "route"), ROUTES)

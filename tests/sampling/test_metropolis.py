@@ -137,3 +137,17 @@ def test_a_mixture_that_the_data_leave_open_against_sequential_monte_carlo():
         fit = model.sample(seed=1)
     assert_converged(fit)
     assert disagreement(fit, [independent_draws(problem, model, own) for own in (2, 3)])[1] < 5
+
+
+def test_some_of_a_change_points_cells_give_the_posterior_of_all():
+    rng, whole = np.random.default_rng(0), simulated_model("weibull_changepoint", "everything", 40)._target
+    some = collapsed(whole, rng)
+    assert some.cost < whole.cost / 3
+    z = np.full((4000, whole.size), 0.3)
+    values, points = some.visit(z, rng)
+    weights = np.exp(values - whole.values(z[:1]))
+    assert weights.mean() == pytest.approx(1, abs=4 * weights.std() / np.sqrt(len(z)))
+    ours, theirs = some.reported(points, rng)[:, -1], whole.reported(z[:1000], rng)[:, -1]
+    shares = np.array([0.1, 0.5, 0.9])
+    below = weights @ (ours[:, None] < np.quantile(theirs, shares)) / weights.sum()
+    assert (abs(below - shares) < 4 * np.sqrt(shares * (1 - shares) * (1 / 1000 + 1 / 3000))).all()

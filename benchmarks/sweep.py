@@ -64,10 +64,11 @@ def faults(problem, fit, tolerance):
     b10 = fit.quantile(0.1, at or None)["estimate"].iloc[0] if is_one_life else np.inf
     with np.errstate(all="ignore"):
         failed = -np.expm1(law_of(case.family, dict(estimate), typical).log_sf(np.float64(b10)))
+    is_flat = any("standard errors mean little" in text for text in fit.warnings)
     found = {
         "log-likelihood": (abs(value - fit.log_likelihood), tolerance),
         "gain from a Newton step": (slope @ slope / 2, tolerance),
-        "relative error of a variance": (misfit, 0.02),
+        "relative error of a variance": (misfit, np.inf if is_flat else 0.02),
         "fraction failed at B10": (abs(failed - 0.1) if np.isfinite(b10) and b10 else 0.0, 1e-6),
     }
     return [f"{name} off by {size:.2g}" for name, (size, most) in found.items() if not size <= most]

@@ -64,7 +64,8 @@ def prior_sensitivity(posterior: Posterior) -> NotedTable:
     )
     sensitive = table.index[diagnosis != ""]
     if found and set(sensitive) <= {names[i] for i in structure.pooling_sds}:
-        verdict = f"Only {listing(sensitive)} is sensitive to the prior: the data decide the rest."
+        verb = "is" if len(sensitive) == 1 else "are"
+        verdict = f"Only {listing(sensitive)} {verb} sensitive to the prior: the data decide the rest."
     if is_current:
         return noted(table, [verdict])
     warn(_OTHER_DEFAULTS, FitWarning)

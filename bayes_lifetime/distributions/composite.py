@@ -97,6 +97,8 @@ class Composite(Family):
             # With a shape near 0, part of the cause's failures come before the integral starts.
             at_once = ops.log_failed(alone.log_cumulative_hazard(_earliest(end)))
             masses.append(ops.where(start > 0, ops.NEVER, at_once))
+            # With a shape in the thousands, the integral can overshoot all that the cause has.
+            masses = [ops.minimum(log_sum(masses), ops.log_failed(alone.log_cumulative_hazard(end)))]
         # Where both are vast, rounding could make their difference anything.
         return ops.minimum(log_sum(masses) - so_far, 0.0)
 

@@ -17,6 +17,7 @@ _KNEE, _STRETCHED = 0.3, Chebyshev(-6.0, 6.0)
 
 
 class Skew(Parameter):
+    _ends_outside = True
     _why_endless: ClassVar = (
         "The data do not settle q, as is common with few failures or heavy censoring: the fit only improves "
         "as it nears a law with a hard first or last age. Use the Weibull (q = 1) or the lognormal (q = 0), "

@@ -49,6 +49,7 @@ class Parameter:
     _is_smooth: ClassVar[bool] = True  # whether the likelihood is continuous in it
     _why_no_formula: ClassVar[str | None] = None
     _why_endless: ClassVar[str | None] = None  # what to say when a search runs off along it
+    _ends_outside: ClassVar[bool] = False  # whether that leads to a law with a hard first or last age
     _is_eta: ClassVar[bool] = False
 
     def __post_init__(self) -> None:

@@ -24,6 +24,7 @@ class Optimum:
         value: Of what was maximised.
         held: Reported values that the search set rather than solved for; they have no Wald error.
         failure: Why this is not a maximum, if it is not.
+        limit: If it ran off towards a law that is only a limit of the family, along which parameter.
     """
 
     parameters: Floats
@@ -32,6 +33,7 @@ class Optimum:
     held: Mapping[str, float] = field(default_factory=dict)
     failure: str | None = None
     notes: tuple[str, ...] = ()
+    limit: str | None = None
 
     def noting(self, *notes: str) -> "Optimum":
         return replace(self, notes=(*self.notes, *notes))
@@ -45,8 +47,18 @@ Search = Callable[[LogPosterior, Floats | None], Optimum]
 
 
 def best_of(attempts: Iterable[Optimum]) -> Optimum:
-    """The highest maximum. A search that ran off to higher ground shows that it is not the answer."""
-    return max(attempts, key=lambda attempt: attempt.value + (1e-6 if attempt.failure is None else 0))
+    """The highest maximum. A search that ran off to higher ground shows that it is not the answer.
+
+    Unless that ground is outside the family, where a first search that converged would never have looked.
+    """
+    attempts = list(attempts)
+    best = max(attempts, key=lambda attempt: attempt.value + (1e-6 if attempt.failure is None else 0))
+    if best.limit is None or not (peaks := [attempt for attempt in attempts if attempt.failure is None]):
+        return best
+    return (peak := best_of(peaks)).noting(
+        f"This maximum is only local: the log-likelihood is {best.value - peak.value:.2g} higher as "
+        f"{best.limit!r} runs off without end, towards a law outside the family. Check it against sample()."
+    )
 
 
 def starts_of(posterior: LogPosterior, near: Floats | None) -> Iterator[Floats]:
@@ -119,8 +131,18 @@ def optimum_at(posterior: LogPosterior, maximum: Maximum, root: Floats | None = 
     with np.errstate(all="ignore"):
         parameters, jacobian = posterior.prior.expand(maximum.point)
     if not maximum.converged:
-        failure = _why_not(posterior, jacobian, maximum)
-        return Optimum(parameters, np.zeros_like(jacobian), maximum.value, failure=failure)
+        failure, moving = (
+            _why_not(posterior, jacobian, maximum),
+            _moving(posterior, jacobian, maximum.heading),
+        )
+        limits = (
+            own.name
+            for own in posterior.structure.family.parameters
+            if own._ends_outside and own.name in moving
+        )
+        return Optimum(
+            parameters, np.zeros_like(jacobian), maximum.value, failure=failure, limit=next(limits, None)
+        )
     root = maximum.covariance_root() if root is None else root
     optimum = Optimum(parameters, jacobian @ root, maximum.value)
     if posterior.priors is None and root.size and np.abs(root).max() > 30:

@@ -139,7 +139,10 @@ class Block:
 def _evidence(data: Lifetimes) -> Floats:
     """Each row's share of the failures and of the time watched, which splitting a row leaves as they are."""
     start = np.maximum(data.entry, data.lower.min(where=data.lower > -np.inf, initial=0.0))
-    shares = (data.count * data._has_failed, data.count * np.maximum(data.lower - start, 0))
+    is_seen = data.upper <= max(
+        data.lower.max(), data.upper.min(initial=1e300)
+    )  # unlike a distant truncation
+    shares = (data.count * is_seen, data.count * np.maximum(data.lower - start, 0))
     return sum((own / own.sum() for own in shares if own.any()), 1e-300 * data.count)
 
 

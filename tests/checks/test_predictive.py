@@ -23,6 +23,7 @@ def checked(model, **options):
     return bl.check(sampled(model), seed=1, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_right_model_passes_and_a_wrong_one_fails_under_any_censoring(scheme):
     right = bl.Model(single_lives("weibull", scheme, 200), "weibull", "x")

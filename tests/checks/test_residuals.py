@@ -136,6 +136,7 @@ def test_the_envelope_of_a_complete_sample_is_that_of_exponential_order_statisti
         np.testing.assert_allclose(reached, share, atol=4 * np.sqrt(0.09 / 400))
 
 
+@pytest.mark.slow
 def test_the_envelope_holds_a_right_model_and_not_a_wrong_one():
     data = data_of(censored_frame(200))
 

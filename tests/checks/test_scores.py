@@ -88,6 +88,7 @@ def test_loo_of_a_weibull_under_every_censoring_against_quadrature():
     np.testing.assert_allclose(bl.loo(posterior).table["elpd"], exact, atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_row_of_every_family_is_scored(family):
     frame = simulated_frame(family, "everything", 60)

@@ -32,6 +32,7 @@ def test_the_weibull_optimum_meets_barlow_and_proschans_condition(unit):
     assert "Replace at age" in repr(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [name for name in FAMILIES if name != "exponential"])
 def test_every_family_agrees_with_quadrature(family):
     law = distribution(family, TRUTH[family], 0.5)

@@ -47,6 +47,7 @@ def ours(q, w):
         return law.log_density(t), mirrored.log_survival(t), law.log_survival(t)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("q", QS)
 def test_values_and_two_derivatives_against_mpmath(q):
     for w in (w for w in WS if q * w < 200):

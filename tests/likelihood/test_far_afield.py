@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import bayes_lifetime as bl
+from benchmarks.problems import generate, number_of
+from benchmarks.reference.optimiser import sound_peak
 from tests.support import FAMILIES, simulated_model
 
 
@@ -53,3 +55,23 @@ def test_the_chance_of_a_cause_in_an_interval_is_at_most_1():
     model = bl.Model(data, bl.Competing({"a": "exponential", "b": "gompertz"}))
     shapes = np.linspace(10, 100, 500)
     assert heights(model, np.column_stack([0 * shapes, 0 * shapes, shapes])).max() < 0
+
+
+def test_a_very_steep_cause_has_no_more_chance_than_it_would_alone():
+    """By age 1 it has struck 60% of the units, and the other cause hardly any."""
+    table = {"lower": [np.nan, 5.0], "upper": [1.0, 5.0], "cause": ["a", "b"]}
+    data = bl.Lifetimes(table, lower="lower", upper="upper", event="cause", failed=["a", "b"])
+    model = bl.Model(data, bl.Competing({"a": bl.Cure("weibull"), "b": "exponential"}))
+    places = np.linspace(-3, -1, 300)[:, None]
+    points = np.hstack([places, np.tile([5000, 0.4, np.log(1e4)], (300, 1))])
+    assert heights(model, points).max() == pytest.approx(np.log(0.6 * 0.4 / 1e4) - 5 / 1e4, abs=1e-4)
+
+
+@pytest.mark.slow
+def test_a_peak_below_the_limit_of_q_is_given_as_local():
+    problem = generate(number_of("formula, generalized_gamma", 11))
+    with pytest.warns(bl.FitWarning, match="only local"):
+        fit = problem.model.mle()
+    exact = (problem.rows["lower"] == problem.rows["upper"]).sum()
+    theirs = sound_peak(problem.case, problem.rows) - exact * np.log(problem.unit)
+    assert fit.log_likelihood == pytest.approx(theirs, abs=1e-4)

@@ -49,6 +49,7 @@ def changepoint_profile(times, failed, point):
     return brute_force(log_likelihood, {"before": 0.1, "after": 1.0})[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("truth", ["weibull", "weibull_changepoint"])
 def test_the_change_point_is_the_global_maximum(seed, truth):

@@ -64,6 +64,7 @@ def two_sites(family, name, scheme="everything", n=150):
     return frames, truths
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "name"), PARAMETERS)
 def test_every_parameter_takes_a_formula_by_both_routes(family, name):
     frames, truths = two_sites(family, name, "right" if "changepoint" in family else "everything")

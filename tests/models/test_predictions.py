@@ -119,6 +119,7 @@ def test_every_fit_answers_alike(kind, route):
     assert "<table" in fit._repr_html_()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_wildest_prior_draws_still_predict(family):
     prior = bl.Model(right_censored([100.0] * 5, [0] * 5), family).sample_prior(500, seed=1)

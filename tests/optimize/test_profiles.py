@@ -66,6 +66,7 @@ def test_a_side_that_never_closes_is_open():
         assert bl.Model(data, "exponential").mle().summary(interval="profile").upper["Intercept"] == np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "threshold"), [("weibull", True), ("gompertz", True), ("weibull_changepoint", False)]
 )

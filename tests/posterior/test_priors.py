@@ -183,6 +183,7 @@ def steep_gompertz(end):
     return bl.Model(right_censored([*STEEP, end], [1] * 5 + [0], count=[1] * 5 + [5000]), "gompertz")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["importance", "nuts"])
 @pytest.mark.parametrize(("end", "freedom"), [(100, 5), (99.5, 4)])
 def test_a_steep_gompertz_has_its_exact_interval(end, freedom, method):

@@ -49,6 +49,7 @@ def test_litters_are_as_in_r():
         assert_as_in_r(model.mle(cluster="litter"), ANSWERS["rats"]["values"][f"{name}_cluster"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_copying_the_rows_of_a_cluster_adds_no_information(name, tmp_path):
     once, twice = (MODELS[name](frame).mle(cluster="row") for frame in (ROWS, pd.concat([ROWS, ROWS])))

@@ -182,6 +182,7 @@ def test_in_a_browser_it_fits_a_desktop_and_a_phone_and_fetches_nothing(awkward,
         assert len(each["images"]) >= 8 and all(each["images"])
 
 
+@pytest.mark.slow
 def test_causes_get_a_section_that_keeps_two_chances_apart(tmp_path):
     names = {"m1": LEVELS[0], "m2": LEVELS[1]}
     frame = bl.datasets.load("shock_absorber").fillna("running").replace(names)

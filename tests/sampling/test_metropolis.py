@@ -121,6 +121,7 @@ def generated(cell, repeat):
     return generate(number_of(cell, repeat))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repeat", [2, 9], ids=["right truncation", "late entry"])
 def test_truncated_groups_need_no_long_run(repeat):
     """Their posteriors have arms in which the data say nothing of the effects."""

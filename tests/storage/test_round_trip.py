@@ -75,6 +75,7 @@ def test_arviz_and_xarray_read_the_file(kind, path):
         np.testing.assert_array_equal(theirs["maximum"]["estimate"], fit.summary()["estimate"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_under_every_kind_of_row(family, path):
     with quietly():

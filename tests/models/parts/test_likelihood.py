@@ -26,6 +26,7 @@ def test_the_log_likelihood(case):
     assert ours == pytest.approx(log_likelihood(family, params, frame), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_the_mle_is_a_maximum_with_the_right_curvature_near_the_truth(case):
     model, truth = model_of(case, 300), pd.Series(CASES[case][1])
@@ -111,6 +112,7 @@ def test_restating_the_data_moves_no_default_prior(case):
     assert_allclose(first[["lower", "upper"]], second[["lower", "upper"]], rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["mixture", "a defect and wear", "some immune to every cause"])
 def test_a_fit_is_saved_whole(case, tmp_path):
     with quietly():

@@ -46,7 +46,11 @@ DESIGNS = {
 
 
 def covers(design, n, seed):
-    curve = bl.turnbull(DESIGNS[design](np.random.default_rng([n, seed]), n))
+    """A data set that is refused counts as a miss."""
+    try:
+        curve = bl.turnbull(DESIGNS[design](np.random.default_rng([n, seed]), n))
+    except bl.FitError:
+        return 0, 0, 0, 0, 1
     tables, truth = (curve.cdf(AGES), curve.quantile(0.5)), np.append(LAW.cdf(AGES), LAW.median())
     lower, upper = (np.concatenate([table[side] for table in tables]) for side in ("lower", "upper"))
     return *((lower <= truth) & (truth <= upper)), upper[1] - lower[1]
@@ -56,10 +60,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=500)
     parser.add_argument("--units", type=int, nargs="+", default=[50, 300])
+    parser.add_argument("--designs", nargs="+", default=list(DESIGNS), choices=list(DESIGNS))
     options = parser.parse_args()
     warnings.simplefilter("ignore", bl.FitWarning)
     print("| design | units | F = 15% | F = 47% | F = 76% | median | mean width at 47% |")
-    for design in DESIGNS:
+    for design in options.designs:
         for n in options.units:
             *shares, width = np.mean([covers(design, n, seed) for seed in range(options.sets)], axis=0)
             cells = [design, str(n), *(f"{100 * share:.1f}" for share in shares), f"{width:.2f}"]

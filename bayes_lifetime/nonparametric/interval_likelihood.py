@@ -85,7 +85,8 @@ class IntervalLikelihood:
             tolerance = _TOLERANCE + _ROUNDING * pull.max() / survivors
             negligible = (jumps * survivors < _NEGLIGIBLE) & (excess < tolerance)
             if (negligible | (np.abs(excess) < tolerance)).all():
-                return np.where(negligible, 0.0, jumps)
+                # A window's survivors also dwindle to nothing as a jump within it grows without end.
+                return np.where(negligible, np.where(jumps < 1, 0.0, np.inf), jumps)
             jumps = concave._expectation_step(concave._convex_minorant_step(jumps, pull))
             if iteration >= _CHEAP_ITERATIONS and iteration % 5 == 0:
                 jumps = concave._newton_step(jumps)

@@ -130,3 +130,12 @@ def test_the_limits_of_a_pooled_stretch_reach_to_its_neighbours():
     table = turnbull(lower=lower, upper=upper, count=[99] * 8).cdf([1.5, 3.5, 5.5])
     assert_allclose(table[["lower", "estimate", "upper"]], [[0, 0, 0.5], [0, 0.5, 1], [table.lower[2], 1, 1]])
     assert table.lower[2] < 0.5
+
+
+def test_a_first_failure_that_is_alone_in_its_window_gives_way_to_the_others():
+    """Its own chance is 1 whatever share it gets, and any share is taken from the other four."""
+    table = {"t": [1.0, 3, 4, 4, 5], "from": [0, 0, 0, 2.5, 0], "by": [2, *[np.inf] * 4]}
+    with pytest.warns(bl.FitWarning, match="puts no failures there"):
+        curve = bl.turnbull(bl.Lifetimes(table, time="t", entry="from", right_truncation="by"))
+    assert_allclose(curve.table[["time", "probability"]], [[3, 0.25], [4, 0.5], [5, 0.25]], rtol=1e-6)
+    assert_allclose(curve.table["se"][:2], np.sqrt(0.25 * 0.75 / 4), rtol=1e-6)

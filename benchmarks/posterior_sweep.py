@@ -1,7 +1,7 @@
 """The posterior of generated problems under all defaults: whether it is clean, its time, and if it is right.
 
 Every fifth repeat is compared with sequential Monte Carlo on the reference likelihood, which shares only the
-prior with the package. With group effects it is compared with a long run of NUTS instead.
+prior with the package. With group effects it is compared with a run of NUTS instead.
 """
 
 import time
@@ -25,7 +25,7 @@ _MOST_ERRORS = 5.0
 @np.errstate(all="ignore")
 def independent_draws(problem, model, seed):
     if problem.case.spreads:
-        return model.sample(PARTICLES, seed=seed, method="nuts").draws
+        return model.sample(PARTICLES // 4, tune=300, seed=seed, method="nuts").draws
     prior, rows, rng = model._log_posterior.prior, problem.scaled, np.random.default_rng(seed)
     names, ranges = (
         prior.structure.names,

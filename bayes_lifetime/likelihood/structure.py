@@ -118,7 +118,7 @@ class Structure(ABC):
 
     @property
     def is_blend(self) -> bool:
-        """Whether it has a mixture, whose parts can share out the units in several ways."""
+        """Whether it has a mixture or a cure, in which only some of the units belong to a part."""
         return any(part.rank for part in self.parts)
 
     @cached_property

@@ -69,7 +69,8 @@ class Survey:
         """With a proposal as good as is worth seeking. One that had to be fitted is tried on fresh points."""
         survey = cls(target, rng)
         doubts = survey.efficiency < _NEARLY_NORMAL, survey.efficiency < _POOR, target.rivals is not None
-        if not (target.posterior.structure.is_blend and survey._anneal()):
+        is_mixed = any(part.is_mixed for part in target.posterior.structure.parts)
+        if not (is_mixed and survey._anneal()):
             survey.adapt(least_rounds=sum(doubts))
             if survey.efficiency < _POOR:
                 survey._anneal()

@@ -17,7 +17,7 @@ from bayes_lifetime.maths.jet import Jet, as_jet
 from bayes_lifetime.predictors.grouping import Grouping
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Centring:
     """`blocks` has the positions of each one's SDs and correlations, and the means of its slopes' columns.
 

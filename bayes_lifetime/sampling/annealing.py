@@ -15,7 +15,7 @@ from bayes_lifetime.sampling.sightings import Sightings, tempered
 from bayes_lifetime.sampling.target import Target
 
 _FARTHEST = 1e4  # in the transform's SDs
-_MOST_STAGES = 15
+_MOST_STAGES = 25
 _KEPT = 0.15  # of a stage's points, as an effective size
 
 

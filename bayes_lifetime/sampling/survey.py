@@ -34,7 +34,7 @@ _WIDE_SHARE = 0.04
 _NEGLIGIBLE = 1e-3  # of the mass: far less than a run's Monte Carlo error
 _TAIL, _LAXITY = 0.1, 1.6
 _MOST_FROM_A_RUN = 20_000
-_MOST_INFORMATION = 15.0  # from the prior to the posterior, in nats
+_MOST_INFORMATION = 30.0  # from the prior to the posterior, in nats
 _POOR, _NEARLY_NORMAL = 0.1, 0.5  # efficiencies; an exactly normal posterior has 0.85
 
 
@@ -69,8 +69,9 @@ class Survey:
         """With a proposal as good as is worth seeking. One that had to be fitted is tried on fresh points."""
         survey = cls(target, rng)
         doubts = survey.efficiency < _NEARLY_NORMAL, survey.efficiency < _POOR, target.rivals is not None
-        is_mixed = any(part.is_mixed for part in target.posterior.structure.parts)
-        if not (is_mixed and survey._anneal()):
+        structure = target.posterior.structure
+        may_hide_mass = any(part.is_mixed for part in structure.parts) or (structure.is_blend and any(doubts))
+        if not (may_hide_mass and survey._anneal()):
             survey.adapt(least_rounds=sum(doubts))
             if survey.efficiency < _POOR:
                 survey._anneal()

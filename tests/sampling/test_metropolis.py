@@ -131,8 +131,9 @@ def test_truncated_groups_need_no_long_run(repeat):
 
 
 @pytest.mark.slow
-def test_a_mixture_that_the_data_leave_open_against_sequential_monte_carlo():
-    problem = generated("cure of a mixture", 7)
+@pytest.mark.parametrize(("cell", "repeat"), [("cure of a mixture", 7), ("competing, one cured", 5)])
+def test_a_part_that_the_data_leave_open_against_sequential_monte_carlo(cell, repeat):
+    problem = generated(cell, repeat)
     model = problem.model
     with quietly():
         fit = model.sample(seed=1)

@@ -37,20 +37,21 @@ def draw_posterior(
 
     if has_gradient and (method == "nuts" or (method == "auto" and tune is not None)):
         return by_nuts()
+    smaller = collapsed(target, rng)
     if method in ("auto", "metropolis"):
-        run = by_metropolis(collapsed(target, rng), draws, chains, seed, rng, progress)
+        run = by_metropolis(smaller, draws, chains, seed, rng, progress)
         if run is not None and (run.has_converged or run.is_short or not has_gradient):
             return run.warning_of(run.complaints(target.posterior.structure.all_names))
         if has_gradient:
             return by_nuts()
-    result = importance_sample(collapsed(target, rng), draws * chains, rng)
+    result = importance_sample(smaller, draws * chains, rng)
     if has_gradient and not result.is_reliable:
         note = (
             f"Importance sampling was not reliable here (Pareto k {result.pareto_k:.2f}, wanted below "
             f"{HIGHEST_K}; effective sample size {result.ess:.0f}), so these draws come from NUTS instead."
         )
         return (run := by_nuts()).warning_of([note, *run.warnings])
-    values = target.reported(result.points, rng).reshape(chains, draws, -1)
+    values = smaller.reported(result.points, rng).reshape(chains, draws, -1)
     table = np.tile([np.nan, result.ess, result.ess], (values.shape[2], 1))
     run = Run("importance", seed, values, table, details={"pareto_k": result.pareto_k, "ess": result.ess})
     notes = []

@@ -141,6 +141,13 @@ def test_a_part_that_the_data_leave_open_against_sequential_monte_carlo(cell, re
     assert disagreement(fit, [independent_draws(problem, model, own) for own in (2, 3)])[1] < 5
 
 
+def test_importance_sampling_agrees_on_a_change_point_in_intervals():
+    model = simulated_model("weibull_changepoint", "everything", 40)
+    ours, theirs = (model.sample(500, seed=1, method=method) for method in ("importance", "metropolis"))
+    assert ours.method == "importance"
+    assert_allclose((ours.draws < theirs.draws.median()).mean(), 0.5, atol=4.5 * np.sqrt(0.25 * 2 / 600))
+
+
 def test_some_of_a_change_points_cells_give_the_posterior_of_all():
     rng, whole = np.random.default_rng(0), simulated_model("weibull_changepoint", "everything", 40)._target
     some = collapsed(whole, rng)

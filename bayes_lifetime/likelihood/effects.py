@@ -164,10 +164,15 @@ class Integrator:
         return found
 
     def log_volumes(self, points: Floats) -> Floats:
-        """What Laplace's method adds to the value at the mode, for each of these neighbours."""
+        """What Laplace's method adds to the value at the mode, for each of these neighbours.
+
+        Truncation can flatten an effect's peak, where that would grow without end. So below 1, a pivot's log
+        follows its tangent.
+        """
         found = np.full(len(points), -np.inf)
         for k, mode in self._modes_at(points):
-            found[k] = mode.laplace - mode.value
+            logs = mode.factor.log_pivots
+            found[k] = -(np.maximum(logs, 0) + np.expm1(np.minimum(logs, 0))).sum() / 2
         return found
 
     def _modes_at(self, points: Floats) -> Iterator[tuple[int, Mode]]:

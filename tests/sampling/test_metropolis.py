@@ -122,7 +122,7 @@ def generated(cell, repeat):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("repeat", [2, 9], ids=["right truncation", "late entry"])
+@pytest.mark.parametrize("repeat", [2, 9, 14], ids=["right truncation", "late entry", "flat peaks"])
 def test_truncated_groups_need_no_long_run(repeat):
     """Their posteriors have arms in which the data say nothing of the effects."""
     fit = generated("groups", repeat).model.sample(seed=1)

@@ -161,7 +161,7 @@ class Regression(Structure):
         designs = (design for name, design in rows.others.items() if name not in self.etas)
         kinds = label_rows([np.zeros(len(rows)), *(column for design in designs for column in design.T)])
         valid = {"_is_valid": replace(rows, groups=None).take(np.unique(kinds, return_index=True)[1])}
-        return valid | ({"_is_ordered": self.mean_unit} if any(part.is_mixed for part in self.parts) else {})
+        return valid | ({"_is_ordered": self.mean_unit} if self.is_mixed else {})
 
     @cached_property
     def walls(self) -> tuple[Term, ...]:

@@ -121,6 +121,11 @@ class Structure(ABC):
         """Whether it has a mixture or a cure, in which only some of the units belong to a part."""
         return any(part.rank for part in self.parts)
 
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it has a mixture."""
+        return any(part.is_mixed for part in self.parts)
+
     @cached_property
     def walls(self) -> tuple[Term, ...]:
         """Terms of the prior that are 0, but for values that the family rules out."""

@@ -28,7 +28,7 @@ def search(posterior: LogPosterior, near: Floats | None, find: Search) -> Optimu
     structure = posterior.structure
     if not structure.is_blend:
         return None
-    is_tamed, is_mixed = posterior.priors is not None, any(part.is_mixed for part in structure.parts)
+    is_tamed, is_mixed = posterior.priors is not None, structure.is_mixed
     attempts = []
     for start in advanced_starts(posterior, near):
         attempt, is_collapsed = _climb_short_of_spikes(posterior, start)
@@ -92,7 +92,7 @@ def _mixtures(posterior: LogPosterior, parameters: Floats) -> list[tuple[str, An
 
 def _in_order(posterior: LogPosterior, peak: Optimum) -> Optimum:
     """Parts that differ only in name trade places. With others out of order, it is another model's peak."""
-    if peak.failure is not None or not any(part.is_mixed for part in posterior.structure.parts):
+    if peak.failure is not None or not posterior.structure.is_mixed:
         return peak
     for k in range(len(_mixtures(posterior, peak.parameters))):
         prefix, law = _mixtures(posterior, peak.parameters)[k]

@@ -131,10 +131,8 @@ def optimum_at(posterior: LogPosterior, maximum: Maximum, root: Floats | None = 
     with np.errstate(all="ignore"):
         parameters, jacobian = posterior.prior.expand(maximum.point)
     if not maximum.converged:
-        failure, moving = (
-            _why_not(posterior, jacobian, maximum),
-            _moving(posterior, jacobian, maximum.heading),
-        )
+        moving = _moving(posterior, jacobian, maximum.heading)
+        failure = _why_not(posterior, moving, maximum)
         limits = (
             own.name
             for own in posterior.structure.family.parameters
@@ -168,11 +166,11 @@ def _named(names: list[str]) -> str:
     return listing(names) or "its parameters"
 
 
-def _why_not(posterior: LogPosterior, jacobian: Floats, maximum: Maximum) -> str:
+def _why_not(posterior: LogPosterior, moving: list[str], maximum: Maximum) -> str:
     if maximum.value == -np.inf:
         cause = "the fixed values, or other ones" if posterior.fixed else "the times for stray values"
         return f"The likelihood is zero wherever the search starts. Check {cause}."
-    moving, structure = _moving(posterior, jacobian, maximum.heading), posterior.structure
+    structure = posterior.structure
     said = f"The likelihood has no finite maximum: it keeps rising, or stays flat, along {_named(moving)}."
     for each in structure.predictors.values():
         if each.parameter._why_endless and {structure.names[i] for i in each.positions} & set(moving):

@@ -71,7 +71,7 @@ class Survey:
         doubts = survey.efficiency < _NEARLY_NORMAL, survey.efficiency < _POOR, target.rivals is not None
         structure = target.posterior.structure
         is_odd = survey.efficiency < _POOR or target.rivals is not None
-        may_hide_mass = any(part.is_mixed for part in structure.parts) or (structure.is_blend and is_odd)
+        may_hide_mass = structure.is_mixed or (structure.is_blend and is_odd)
         if not (may_hide_mass and survey._anneal()):
             survey.adapt(least_rounds=sum(doubts))
             if survey.efficiency < _POOR:

@@ -73,6 +73,7 @@ def test_a_report_has_the_scores_and_repeats_the_clusters(tmp_path):
     assert "Not drawn" not in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formula", ["(1|litter)", "rx+(1|litter)"])
 def test_group_effects_are_listed(run, formula):
     RATS.to_csv("rats.csv", index=False)

@@ -27,6 +27,7 @@ from tests.support import (
 AGEING = FAMILIES[7:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES[:-1])
 def test_the_mle_against_brute_force(family):
     frame = simulated_frame(family, "everything", 200)

@@ -195,6 +195,8 @@ def test_a_users_names_are_kept_beside_ours():
     assert total == pytest.approx(model.log_likelihood(params), rel=1e-10)
 
 
+@pytest.mark.slow
+@pytest.mark.both_stacks
 @pytest.mark.parametrize(
     "name", ["mostly running, with a slope", "stated", "gompertz", "threshold", "frailty"]
 )

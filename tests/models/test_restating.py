@@ -271,11 +271,11 @@ def culprits(name, route, seed, agree, path):
     return moves(*changes) and ([own.__name__ for own in changes if moves(own)] or "only together")
 
 
-SLOW_MODES = ("mixed slopes", "cox mixed", "cox mixed slopes")
-ROUTES = [(name, "mle") for name in CASES] + [
-    pytest.param(name, "map", marks=[pytest.mark.slow] * (name in SLOW_MODES))
+QUICK = ("weibull", "spline", "cure", "formulas", "step stress", "repairs", "cox strata")
+ROUTES = [
+    pytest.param(name, route, marks=[pytest.mark.slow] * (name not in QUICK))
     for name, case in CASES.items()
-    if case.state
+    for route in (("mle", "map") if case.state else ("mle",))
 ]
 # The mode and curvature of every posterior are compared exactly. Draws add only the sampler, and cost more.
 SAMPLED = ["weibull", "gompertz_makeham", "threshold", "spline", "cure", "competing", "formulas", "mixed"]

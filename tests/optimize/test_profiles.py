@@ -20,6 +20,7 @@ from tests.support import (
 DROP = stats.chi2.ppf(0.95, 1) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["weibull", "logistic", "gamma", "gompertz", "gompertz_makeham"])
 def test_every_parameter(family):
     frame = simulated_frame(family, "everything", 120)

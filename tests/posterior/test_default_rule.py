@@ -95,6 +95,7 @@ def negligible_changes(frame, kind):
     yield pd.concat([frame, frame[running].head(1).assign(lower=early, entry=np.nan, count=1)])
 
 
+@pytest.mark.slow
 @every_kind
 @PLANS
 def test_a_negligible_change_is_negligible(kind, plan):

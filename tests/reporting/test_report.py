@@ -163,6 +163,7 @@ function measure(frame) {
 }</script>"""
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(shutil.which("chromium") is None, reason="needs chromium on PATH")
 def test_in_a_browser_it_fits_a_desktop_and_a_phone_and_fetches_nothing(awkward, tmp_path):
     page = html.escape(awkward.read_text("utf-8"))

@@ -27,6 +27,8 @@ def python(script, **environment):
     return ended
 
 
+@pytest.mark.slow
+@pytest.mark.both_stacks
 def test_a_first_run_shows_no_librarys_warning(tmp_path):
     ended = python("print(bl.Model(data).sample(seed=1, method='nuts').method)", XDG_CACHE_HOME=str(tmp_path))
     assert (ended.stdout, "Warning" in ended.stderr) == ("nuts\n", False)
@@ -63,6 +65,8 @@ def test_ctrl_c_while_numba_loads_leaves_it_usable(module):
     assert python(INTERRUPTED.format(module=module)).stdout == "interrupted\nnuts\n"
 
 
+@pytest.mark.slow
+@pytest.mark.both_stacks
 @pytest.mark.parametrize("calls", [0, 500])
 def test_an_exception_in_the_density_is_raised_as_itself(monkeypatch, calls):
     model, plain, left = bl.Model(bundled("ball_bearings")), LocationScaleKernel.value_and_gradient, [calls]

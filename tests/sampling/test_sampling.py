@@ -36,7 +36,15 @@ def test_the_quadratic_superalloy_posterior(seed):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
-    "data", [D, ([20, 45, 70, *[100] * 27], [1, 1, 1, *[0] * 27])], ids=["four", "three"]
+    "data",
+    [
+        pytest.param(D, id="four"),
+        pytest.param(
+            ([20, 45, 70, *[100] * 27], [1, 1, 1, *[0] * 27]),
+            id="three",
+            marks=[pytest.mark.slow, pytest.mark.both_stacks],
+        ),
+    ],
 )
 def test_against_quadrature(method, data):
     times, failed = np.array(data[0]), np.array(data[1], dtype=bool)
@@ -103,6 +111,8 @@ def test_importance_sampling_falls_back_to_nuts(monkeypatch):
     assert posterior.method == "nuts"
 
 
+@pytest.mark.slow
+@pytest.mark.both_stacks
 def test_a_second_model_of_one_form_does_not_compile(monkeypatch):
     simulated_model("gompertz", "right", 60).sample(seed=1, method="nuts")
     monkeypatch.setattr(compiling, "_compile", None)

@@ -43,6 +43,7 @@ def sampled(model, method):
     return posterior.draws
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_right_truncation_that_hides_the_location(method):
     times, limit = np.array([3.1, 4.0, 4.4, 5.2, 5.5, 5.6, 5.9]), 6.0
@@ -103,6 +104,8 @@ def poor_fold():
     return Fold(bl.Model(bundled("ball_bearings"))._target, TWO, -np.inf)
 
 
+@pytest.mark.slow
+@pytest.mark.both_stacks
 def test_folding_through_a_poor_mixture_loses_nothing(poor_fold):
     target, steps = poor_fold.target, np.linspace(-14, 14, 141)
     z = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)

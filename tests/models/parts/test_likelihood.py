@@ -123,6 +123,7 @@ def test_a_fit_is_saved_whole(case, tmp_path):
     pd.testing.assert_frame_equal(loaded.survival([1, 4]), fit.survival([1, 4]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["mixture", "a defect and wear"])
 def test_simulated_data_give_back_their_parameters(case):
     model, truth = model_of(case, 600), pd.Series(CASES[case][1])

@@ -23,6 +23,9 @@ def parser_of(description, cells, repeats):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("results", type=Path, help="a file that is added to; what it holds is not run again")
     parser.add_argument("--repeats", type=int, default=repeats, help="of each cell; 0 only tabulates")
+    parser.add_argument(
+        "--first", type=int, default=0, help="the repeat to start at, for problems not yet seen"
+    )
     parser.add_argument("--cells", nargs="+", default=list(cells), choices=list(cells), metavar="CELL")
     parser.add_argument("--again", type=int, nargs="+", default=[], help="run only these repeats, afresh")
     return parser
@@ -74,7 +77,7 @@ def lift_time_limit():
 def run(options, trial, rarity=None):
     """The cells take turns, so a study cut short is still balanced. One of `rarity` 3 takes every third."""
     every = dict.fromkeys(options.cells, 1) | (rarity or {})
-    turns = ((cell, turn) for turn in range(options.repeats) for cell in options.cells)
+    turns = ((cell, options.first + turn) for turn in range(options.repeats) for cell in options.cells)
     done = set(read(options.results)[["cell", "repeat"]].itertuples(False))
     due = [(cell, turn // every[cell]) for cell, turn in turns if turn % every[cell] == 0]
     again = [(cell, repeat) for repeat in options.again for cell in options.cells]

@@ -21,11 +21,11 @@ def test_the_studies_reference_agrees_with_scipy(family):
 
 def test_a_study_resumes_where_it_stopped(tmp_path):
     parser, ran = ledger.parser_of("", "ab", 1), []
-    for more in ([], ["--repeats", "2"], ["--again", "0", "--cells", "b"]):
+    for more in ([], ["--repeats", "2"], ["--again", "0", "--cells", "b"], ["--first", "7"]):
         options = parser.parse_args([str(tmp_path / "results"), *more])
         table = ledger.run(options, lambda *replicate: ran.append(replicate) or {"order": len(ran)})
-    assert ran == [("a", 0), ("b", 0), ("a", 1), ("b", 1), ("b", 0)]
-    assert list(table["order"]) == [1, 3, 4, 5]
+    assert ran == [("a", 0), ("b", 0), ("a", 1), ("b", 1), ("b", 0), ("a", 7), ("b", 7)]
+    assert list(table["order"]) == [1, 3, 4, 5, 6, 7]
 
 
 def p_values(cell, repeats):

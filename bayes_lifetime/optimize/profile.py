@@ -16,12 +16,18 @@ def profile_drop(level: float) -> float:
 
 
 def profile_limit(
-    drop_at: Callable[[float], float], estimate: float, step: float, drop: float, reach: float = np.inf
+    drop_at: Callable[[float], float],
+    estimate: float,
+    step: float,
+    drop: float,
+    reach: float = np.inf,
+    has_shoulders: bool = True,
 ) -> float:
     """Walk from `estimate` by `step`, which is signed, to where the profile has fallen by `drop`.
 
     `drop_at(value)` is the maximum minus the profile there. `step` is best about one standard error.
-    A side that does not close within `reach` of the estimate is open, and the limit is infinite.
+    A side that does not close within `reach` of the estimate is open, and the limit is infinite. So is one
+    that levels off short of `drop`, if the profile is known to have no shoulder from which it falls again.
     """
     from scipy.optimize import brentq
 
@@ -32,12 +38,21 @@ def profile_limit(
         # The root of the drop is nearly linear in the parameter.
         return float(np.sqrt(np.clip(drop_at(value), 0, 1e6)) - np.sqrt(drop))
 
-    inner, distance = estimate, abs(step)
-    for _ in range(_DOUBLINGS):
+    inner, distance, drops = estimate, abs(step), [0.0]
+    for steps_left in reversed(range(_DOUBLINGS)):
         outer = estimate + np.sign(step) * min(distance, reach)
         if excess(outer) > 0:
             return float(brentq(excess, inner, outer, xtol=abs(step) * 1e-9))
-        if distance >= reach:
+        drops.append((excess(outer) + np.sqrt(drop)) ** 2)
+        if distance >= reach or (not has_shoulders and _levels_off(drops, drop, steps_left)):
             break
         inner, distance = outer, 2 * distance
     return float(np.sign(step) * np.inf)
+
+
+def _levels_off(drops: list[float], drop: float, steps_left: int) -> bool:
+    """Whether the falls have shrunk twice running, to a pace that would never get there."""
+    falls = np.diff(drops[-4:])
+    return (
+        len(falls) == 3 and falls[0] > falls[1] > falls[2] >= 0 and drops[-1] + steps_left * falls[2] < drop
+    )

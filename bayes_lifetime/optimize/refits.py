@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_lifetime.arguments import Floats
-from bayes_lifetime.distributions.parameter import Correlation, Fraction
+from bayes_lifetime.distributions.parameter import Correlation, Fraction, Spread
 from bayes_lifetime.likelihood.regression import Regression
 from bayes_lifetime.maths import ops
 from bayes_lifetime.maths.terms import Term
@@ -88,7 +88,10 @@ class Profiles:
                 profile_limit(lambda v: self.drop(name, max(v, 0.0)), estimate, -step, drop, estimate), 0.0
             )
         if ceiling == np.inf:
-            return lower, profile_limit(lambda v: self.drop(name, v), estimate, step, drop)
+            # Refits far along an SD's ridge take seconds each.
+            return lower, profile_limit(
+                partial(self.drop, name), estimate, step, drop, has_shoulders=not isinstance(own, Spread)
+            )
         if isinstance(own, Fraction):
             return lower, min(profile_limit(lambda v: self.drop(name, v), 0.0, step, drop, 1 - 1e-9), 1.0)
         if one_sided and estimate > 0:

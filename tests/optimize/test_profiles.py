@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import bayes_lifetime as bl
+from bayes_lifetime.optimize.profile import profile_limit
+from benchmarks.problems import generate, number_of
 from tests.support import (
     brute_force,
     bundled,
@@ -65,6 +67,42 @@ def test_a_side_that_never_closes_is_open():
     data = bl.Lifetimes({"t": [1.0, 2, 3, 5, 8], "limit": 10.0}, time="t", right_truncation="limit")
     with pytest.warns(bl.FitWarning, match="'Intercept' is open above"):
         assert bl.Model(data, "exponential").mle().summary(interval="profile").upper["Intercept"] == np.inf
+
+
+@pytest.mark.parametrize(("plateau", "limit"), [(1.0, np.inf), (2.0, np.sqrt(24))])
+def test_a_walk_stops_on_a_plateau_only_if_that_is_inside(plateau, limit):
+    seen = []
+
+    def drop_at(value):
+        seen.append(value)
+        return plateau * value**2 / (1 + value**2)
+
+    assert profile_limit(drop_at, 0.0, 0.05, 1.92, has_shoulders=False) == pytest.approx(limit)
+    assert max(seen) < 10
+
+
+def test_a_walk_passes_a_shoulder():
+    def drop_at(value):
+        return value**2 / (1 + value**2) + max(value - 100, 0)
+
+    assert profile_limit(drop_at, 0.0, 0.05, 1.92) == pytest.approx(100.92, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_late_entry_can_leave_an_sd_open():
+    """As the shape goes to 0, repairs come at a rate of exp(a + bx)/t, whatever the SD of log life."""
+    problem = generate(number_of("repairs, groups", 16))
+    rows, failed = problem.scaled, np.isfinite(problem.rows["upper"])
+
+    def in_the_limit(params):
+        log_rate, exposure = params["a"] + params["b"] * rows["x"], np.log(rows["lower"] / rows["entry"])
+        return (log_rate - np.log(rows["lower"]))[failed].sum() - np.exp(log_rate) @ exposure
+
+    with pytest.warns(bl.FitWarning, match="lands on 0"):
+        fit = problem.model.mle()
+    fall = fit.log_likelihood - brute_force(in_the_limit, {"a": 0.0, "b": 0.0})[0]
+    assert 0 < fall < stats.chi2.ppf(0.9, 1) / 2
+    assert fit.summary().upper["sd(Intercept|lot)"] == np.inf
 
 
 @pytest.mark.slow

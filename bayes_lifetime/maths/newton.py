@@ -13,6 +13,7 @@ Objective = Callable[[Floats], tuple[float, Floats, Floats]]
 
 _FIRST_RADIUS = 3.0
 _FAR_AWAY = 1e4
+_NEGLIGIBLE, _SHORT = 1e-6, 0.1  # a gain, and a step
 
 
 @dataclass(frozen=True)
@@ -37,18 +38,30 @@ class Maximum:
 
 
 def maximise(
-    objective: Objective, start: Floats, *, tolerance: float = 1e-9, iterations: int = 200
+    objective: Objective,
+    start: Floats,
+    *,
+    tolerance: float = 1e-9,
+    iterations: int = 200,
+    value: Callable[[Floats], float] | None = None,
 ) -> Maximum:
     """Maximise a function that returns its value, gradient and Hessian.
 
     The coordinates should be dimensionless: steps are capped in them, and the search has converged
-    when Newton's step is shorter than `tolerance`.
+    when Newton's step is shorter than `tolerance`. `value` gives the value alone, at less cost: while a step
+    is being cut back, it rules out the points that are plainly lower.
     """
     with np.errstate(all="ignore"):
-        return _climb(objective, np.array(start, dtype=float), tolerance, iterations)
+        return _climb(objective, np.array(start, dtype=float), tolerance, iterations, value)
 
 
-def _climb(objective: Objective, point: Floats, tolerance: float, iterations: int) -> Maximum:
+def _climb(
+    objective: Objective,
+    point: Floats,
+    tolerance: float,
+    iterations: int,
+    value: Callable[[Floats], float] | None,
+) -> Maximum:
     here = Derivatives(*objective(point))
     if not len(point) or not _is_finite(here):
         finite = _is_finite(here)
@@ -61,7 +74,11 @@ def _climb(objective: Objective, point: Floats, tolerance: float, iterations: in
         noise = 1e-13 * (1 + abs(here.value)) + 1e-11
         # Once rounding takes over, steps stop shrinking. On the way to infinity they do too, but stay long.
         stalled = gain < noise and length > last_length / 2
-        if concave and (length < tolerance or (stalled and length < 1e-4)) and gain < max(1e-6, tolerance):
+        if (
+            concave
+            and (length < tolerance or (stalled and length < 1e-4))
+            and gain < max(_NEGLIGIBLE, tolerance)
+        ):
             if _is_flat(here.hessian):
                 return Maximum(point, here.value, here.hessian, False, _flattest(here.hessian))
             return Maximum(point + step, here.value + gain / 2, here.hessian, True, step)
@@ -69,15 +86,19 @@ def _climb(objective: Objective, point: Floats, tolerance: float, iterations: in
             break
         last_length = length
         fraction = min(1.0, radius / length) if length else 1.0
+        # Derivatives by differences peak a hair from the values, which must not veto the last steps there.
+        slack = _NEGLIGIBLE if concave and gain < _NEGLIGIBLE and length < _SHORT else noise
         for attempt in range(40):
-            there = Derivatives(*objective(point + fraction * step))
-            if _is_finite(there) and there.value - here.value > 1e-4 * fraction * gain - noise:
-                radius = max(radius, 2 * fraction * length) if attempt == 0 else _FIRST_RADIUS
-                break
+            trial, enough = point + fraction * step, here.value + 1e-4 * fraction * gain - slack
+            if not (attempt and value and value(trial) < enough - noise):
+                there = Derivatives(*objective(trial))
+                if _is_finite(there) and there.value > enough:
+                    radius = max(radius, 2 * fraction * length) if attempt == 0 else _FIRST_RADIUS
+                    break
             fraction, setbacks = 0.4 * fraction, setbacks + 1
         else:
             break
-        point, here = point + fraction * step, there
+        point, here = trial, there
     heading = step if np.abs(step).max() > 1e-4 else _flattest(here.hessian)
     return Maximum(point, here.value, here.hessian, False, heading)
 

@@ -113,9 +113,9 @@ def climb(posterior: LogPosterior, start: Floats, iterations: int = 200) -> Opti
     """From these whitened parameters."""
     # The last step is taken too, so an estimate is good to the square of this, and its error to this.
     w, tolerance = posterior.prior.locate(start), 2e-11 if posterior.structure.sample is None else 1e-6
-    return optimum_at(
-        posterior, maximise(posterior.derivatives, w, tolerance=tolerance, iterations=iterations)
-    )
+    value = posterior.log_likelihood_at if posterior.priors is None else None
+    maximum = maximise(posterior.derivatives, w, tolerance=tolerance, iterations=iterations, value=value)
+    return optimum_at(posterior, maximum)
 
 
 def climb_until_converged(posterior: LogPosterior, near: Floats | None) -> Optimum:

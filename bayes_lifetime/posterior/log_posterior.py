@@ -165,6 +165,12 @@ class LogPosterior:
         hessian.flat[:: len(w) + 1] += gradient * constraints.bend(w)
         return Derivatives(value, gradient, hessian)
 
+    def log_likelihood_at(self, w: Floats) -> float:
+        """With any group effects integrated out."""
+        if self.structure.grouping:
+            return float(self._log_marginals(w[None])[0])
+        return float(self._likelihoods(self._variables(w[None], None))[0])
+
     def _log_marginals(self, points: Floats) -> Floats:
         return self.integrator.log_marginals(self.prior.parameters(points))
 

@@ -179,9 +179,8 @@ class Model(BaseModel):
             own = (name for name in self._structure.names if f".{cause}." in f".{name}")
             if not failures and any(map(likelihood.is_free, own)):
                 raise FitError(
-                    f"There are no failures from {listing([cause])}, so the likelihood has no maximum: it "
-                    "rises for ever with that cause's life. Leave the cause out, or use sample() for a "
-                    "posterior."
+                    f"There are no failures from {listing([cause])}, so nothing limits that cause's life, "
+                    "and it has no estimate. Leave the cause out, or use sample() for a posterior."
                 )
         return with_sandwich(self._maximum(likelihood, "mle"), cluster)
 

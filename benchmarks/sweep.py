@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_lifetime as bl
+from bayes_lifetime.optimize.search import find_optimum
 from benchmarks import ledger
 from benchmarks.problems import generate, number_of
 from benchmarks.reference.cases import CASES
@@ -74,6 +75,20 @@ def faults(problem, fit, tolerance):
     return [f"{name} off by {size:.2g}" for name, (size, most) in found.items() if not size <= most]
 
 
+def has_a_maximum(problem):
+    """Whether the reference has a sound peak, and is no higher where our own search ran off to."""
+    if (peak := sound_peak(problem.case, problem.rows)) == -np.inf:
+        return False
+    structure = (model := problem.model)._structure
+    end = structure.to_reported @ find_optimum(model._unheld).parameters
+    [there] = log_likelihood(problem.case, structure.names, end[None], problem.scaled)
+    return not in_own_unit(problem, peak) + tolerance_of(problem.case, peak) < there < np.inf
+
+
+def in_own_unit(problem, height):
+    return height - (problem.rows["lower"] == problem.rows["upper"]).sum() * np.log(problem.unit)
+
+
 def trial(cell, repeat):
     problem, start = generate(number_of(cell, repeat)), time.process_time()
     said = {"number": number_of(cell, repeat), "problem": problem.label}
@@ -81,14 +96,11 @@ def trial(cell, repeat):
         fit = problem.model.mle()
     except bl.LifetimeError as error:
         said |= {"detail": str(error), "seconds": time.process_time() - start}
-        return said | {
-            "verdict": "error" if sound_peak(problem.case, problem.rows) == -np.inf else "wrongly refused"
-        }
+        return said | {"verdict": "wrongly refused" if has_a_maximum(problem) else "error"}
     said["seconds"] = time.process_time() - start
     tolerance = tolerance_of(problem.case, fit.log_likelihood)
     disputed = faults(problem, fit, tolerance)
-    exact = (problem.rows["lower"] == problem.rows["upper"]).sum()
-    excess = sound_peak(problem.case, problem.rows) - exact * np.log(problem.unit) - fit.log_likelihood
+    excess = in_own_unit(problem, sound_peak(problem.case, problem.rows)) - fit.log_likelihood
     disputed += [f"another peak is {excess:.2g} higher"] * bool(excess > tolerance)
     verdict = "wrong" if disputed else "right, with a warning" if fit.warnings else "right"
     return said | {"verdict": verdict, "detail": "; ".join([*disputed, *fit.warnings])}

@@ -56,7 +56,8 @@ def law_of(family, params, rows, prefix=""):
 
     if kind == "cure":
         never = Law(np.zeros_like, lambda t: np.full_like(t, -np.inf))
-        law = _blend({"": law_of(inner, params, rows, prefix), "cured": never}, [1 - value("cured")])
+        # The share that is stated keeps its digits, and after late entry even 1e-18 matters.
+        law = _blend({"cured": never, "": law_of(inner, params, rows, prefix)}, [value("cured")])
         return Law(law.log_sf, law.log_pdf, {"": law_of(inner, params, rows, prefix)})
     if kind in ("mixture", "competing"):
         laws = {label: law_of(own, params, rows, f"{prefix}{label}.") for label, own in inner.items()}

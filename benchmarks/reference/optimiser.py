@@ -32,9 +32,9 @@ def curvature(function, size, step=1e-3):
 @np.errstate(all="ignore")
 def sound_peak(case, rows):
     """Its height; or -inf if the climb ends on a ridge, or at a spike that the manual says is passed over."""
-    for cause in case.causes:  # in one interval, its failures show no shape, and this quadrature ripples
+    for cause in case.causes:  # with no failures, or all in one interval, it shows no shape
         lower, upper = (rows[end][rows["cause"] == cause] for end in ("lower", "upper"))
-        if len(set(upper)) == 1 and (lower != upper).all():
+        if len(set(upper)) <= 1 and (lower != upper).all():
             return -np.inf
     if "change_point" not in case.truth:
         return _climb(case, rows, {})

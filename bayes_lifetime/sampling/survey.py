@@ -128,6 +128,7 @@ class Survey:
         They end when they and the points `spent` have cost as much as a perfect proposal would still save.
         """
         size, stalled = self.target.size, 0
+        for_each = 3 * numbers_in_a_component(size)  # effective points that a component takes to learn
         fit_cost = _CELLS_TO_FIT / (self.target.cost + _CELLS_TO_DRAW)
         spent += self.points + fit_cost
         most_components = min(most_components, _most_components(size))
@@ -135,9 +136,11 @@ class Survey:
             patience = _PATIENCE * (1 + (self.efficiency < _POOR))
             if done >= least_rounds and ((self.thin - 1) * _USUAL_DRAWS <= spent or stalled >= patience):
                 return
-            weights, power = tempered(partial(np.multiply, self.seen.log_weights), self.points / 8)
-            learnable = effective_size(weights) / (3 * numbers_in_a_component(size))
             known = 1 if self._fitted is None else len(self._fitted.shares)
+            # A few heavy points are flattened, or they would leave too little to keep the components known.
+            enough = max(self.points / 8, (known - 1) * for_each)
+            weights, power = tempered(partial(np.multiply, self.seen.log_weights), enough)
+            learnable = effective_size(weights) / for_each
             components = int(np.clip(min(learnable, 2 * known, known + 6), 1, most_components))
             start = self._fitted if power == self._power == 1 else None
             self._fitted = fitted = fit_mixture(self.seen.z, weights, components, self.rng, start)

@@ -40,7 +40,9 @@ class Target:
         ]
         is_blend = posterior.structure.is_blend
         (mode, root, _), *others = _modes(posterior, sds, has_ridges=bool(edges) or is_blend)
-        transform = laplace_transform(posterior.derivatives, mode, root, edges[-1:] + sds)
+        # A bend that straightens one of a mixture's arms would twist the others.
+        bent = sds if posterior.structure.is_mixed else edges[-1:] + sds
+        transform = laplace_transform(posterior.derivatives, mode, root, bent)
         return cls(posterior, transform, _as_mixture(others, transform) if others and is_blend else None)
 
     @property

@@ -55,7 +55,8 @@ def faults(problem, fit, tolerance):
     def height(steps):
         return log_likelihood(case, estimate.index, estimate.to_numpy() + steps @ root, rows)
 
-    for step in (1e-3, 1e-4, 1e-5):  # of a standard error; a peak far from quadratic needs a short one
+    # Of a standard error. The noise of Laplace's method needs a long one; a peak far from quadratic, a short.
+    for step in (1e-3, 1e-2, 1e-4, 1e-5):
         value, slope, bend = curvature(height, len(root), step)
         if (misfit := np.abs(np.linalg.eigvalsh(np.nan_to_num(-bend)) - 1).max(initial=0)) < 0.02:
             break

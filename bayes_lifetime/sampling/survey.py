@@ -31,11 +31,12 @@ _CELLS_FOR_A_ROUND = 1e7  # points times rows
 _MOST_ROUNDS = 25
 _PATIENCE = 3  # rounds that bring no better proposal
 _WIDE_SHARE = 0.04
+_PROBES, _PROBES_SHARE = 5, 0.1
 _NEGLIGIBLE = 1e-3  # of the mass: far less than a run's Monte Carlo error
 _TAIL, _LAXITY = 0.1, 1.6
 _MOST_FROM_A_RUN = 20_000
 _MOST_INFORMATION = 30.0  # from the prior to the posterior, in nats
-_POOR, _NEARLY_NORMAL = 0.1, 0.5  # efficiencies; an exactly normal posterior has 0.85
+_HOPELESS, _POOR, _NEARLY_NORMAL = 0.01, 0.1, 0.5  # efficiencies; an exactly normal posterior has 0.85
 
 
 class Survey:
@@ -147,13 +148,27 @@ class Survey:
             whole = with_moments(self.seen.z, weights[None])
             wide = replace(whole, roots=self._reach * whole.roots)
             spent += self.points + fit_cost * components
-            source = fitted.plus(wide, 0.3), self.points * (1 + components // 8)
+            source = self._with_probes(fitted.plus(wide, 0.3)), self.points * (1 + components // 8)
             self.add(Sightings.of(self.target, [source], self.rng))
             efficiency = self._efficiency_of(candidate := fitted.plus(wide, _WIDE_SHARE))
             is_better = efficiency > 1.1 * self.efficiency or 1.2 * self._power < power < 1
             stalled, self._power = 0 if is_better else stalled + 1, power
             if efficiency > self.efficiency:
                 self.proposal, self.efficiency = candidate, efficiency
+
+    def _with_probes(self, source: Mixture) -> Mixture:
+        """Also looks around the heavy points that the proposal covers worst.
+
+        One lucky scout can condemn every proposal, and only its neighbours can show what mass it stands for.
+        """
+        heavy = np.flatnonzero(self.seen.weights > _NEGLIGIBLE / _PROBES)
+        if self.efficiency >= _HOPELESS or not len(heavy):
+            return source
+        z = self.seen.z[heavy]
+        harm = self.seen.log_weights[heavy] + self.seen.values[heavy] - self.proposal.log_density(z)
+        worst = z[harm.argsort()[-_PROBES:]]
+        owners = source.ownership(source.squares(worst))[0].argmax(axis=0)
+        return source.plus(Mixture(np.ones(len(worst)), worst, source.roots[owners] / 2), _PROBES_SHARE)
 
 
 def _most_components(size: int) -> int:

@@ -141,6 +141,15 @@ def test_a_part_that_the_data_leave_open_against_sequential_monte_carlo(cell, re
     assert disagreement(fit, [independent_draws(problem, model, own) for own in (2, 3)])[1] < 5
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("repeat", [21, 29], ids=["a lucky scout", "arms of unlike widths"])
+def test_a_cured_mixture_needs_no_long_run(repeat):
+    with quietly():
+        fit = generated("cure of a mixture", repeat).model.sample(seed=1)
+    assert_converged(fit)
+    assert fit.method == "metropolis" and fit.diagnostics["thin"] < 50
+
+
 def test_importance_sampling_agrees_on_a_change_point_in_intervals():
     model = simulated_model("weibull_changepoint", "everything", 40)
     ours, theirs = (model.sample(500, seed=1, method=method) for method in ("importance", "metropolis"))

@@ -75,3 +75,15 @@ def test_a_peak_below_the_limit_of_q_is_given_as_local():
     exact = (problem.rows["lower"] == problem.rows["upper"]).sum()
     theirs = sound_peak(problem.case, problem.rows) - exact * np.log(problem.unit)
     assert fit.log_likelihood == pytest.approx(theirs, abs=1e-4)
+
+
+def test_a_peak_below_the_limit_of_right_truncation_is_no_maximum():
+    """As the location runs off, a survivor becomes certain, and a truncated life's F goes as exp(t/σ)."""
+    problem = generate(number_of("sev", 263))
+    failed = np.isfinite(problem.rows["upper"])
+    entry, lower, upper, limit = (problem.rows[end][failed] for end in ("entry", "lower", "upper", "limit"))
+    entry, lower, upper, limit = (np.nan_to_num(np.exp(t / 2)) for t in (entry, lower, upper, limit))
+    in_the_limit = np.log(np.where(lower == upper, lower / 2, upper - lower) / (limit - entry)).sum()
+    assert in_the_limit > sound_peak(problem.case, problem.rows) > -np.inf
+    with pytest.raises(bl.FitError, match="no finite maximum"):
+        problem.model.mle()

@@ -87,7 +87,7 @@ def _climb(
         last_length = length
         fraction = min(1.0, radius / length) if length else 1.0
         # Derivatives by differences peak a hair from the values, which must not veto the last steps there.
-        slack = _NEGLIGIBLE if concave and gain < _NEGLIGIBLE and length < _SHORT else noise
+        slack = noise + _NEGLIGIBLE * (concave and gain < _NEGLIGIBLE and length < _SHORT)
         for attempt in range(40):
             trial, enough = point + fraction * step, here.value + 1e-4 * fraction * gain - slack
             if not (attempt and value and value(trial) < enough - noise):

@@ -32,18 +32,19 @@ def profile_limit(
     from scipy.optimize import brentq
 
     @cache
+    def fallen(value: float) -> float:
+        return 0.0 if value == estimate else float(np.clip(drop_at(value), 0, 1e6))
+
     def excess(value: float) -> float:
-        if value == estimate:
-            return float(-np.sqrt(drop))
         # The root of the drop is nearly linear in the parameter.
-        return float(np.sqrt(np.clip(drop_at(value), 0, 1e6)) - np.sqrt(drop))
+        return float(np.sqrt(fallen(value)) - np.sqrt(drop))
 
     inner, distance, drops = estimate, abs(step), [0.0]
     for steps_left in reversed(range(_DOUBLINGS)):
         outer = estimate + np.sign(step) * min(distance, reach)
         if excess(outer) > 0:
             return float(brentq(excess, inner, outer, xtol=abs(step) * 1e-9))
-        drops.append((excess(outer) + np.sqrt(drop)) ** 2)
+        drops.append(fallen(outer))
         if distance >= reach or (not has_shoulders and _levels_off(drops, drop, steps_left)):
             break
         inner, distance = outer, 2 * distance

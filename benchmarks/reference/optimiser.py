@@ -32,7 +32,8 @@ def curvature(function, size, step=1e-3):
 @np.errstate(all="ignore")
 def sound_peak(case, rows):
     """Its height; or -inf if the climb ends on a ridge, or at a spike that the manual says is passed over."""
-    for cause in case.causes:  # with no failures, or all in one interval, it shows no shape
+    # With no failures, or all in one interval, a cause shows no shape, and this quadrature ripples.
+    for cause in case.causes:
         lower, upper = (rows[end][rows["cause"] == cause] for end in ("lower", "upper"))
         if len(set(upper)) <= 1 and (lower != upper).all():
             return -np.inf

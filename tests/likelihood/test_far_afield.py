@@ -6,6 +6,7 @@ import pytest
 import bayes_lifetime as bl
 from benchmarks.problems import generate, number_of
 from benchmarks.reference.optimiser import sound_peak
+from benchmarks.sweep import in_own_unit
 from tests.support import FAMILIES, simulated_model
 
 
@@ -72,8 +73,7 @@ def test_a_peak_below_the_limit_of_q_is_given_as_local():
     problem = generate(number_of("formula, generalized_gamma", 11))
     with pytest.warns(bl.FitWarning, match="only local"):
         fit = problem.model.mle()
-    exact = (problem.rows["lower"] == problem.rows["upper"]).sum()
-    theirs = sound_peak(problem.case, problem.rows) - exact * np.log(problem.unit)
+    theirs = in_own_unit(problem, sound_peak(problem.case, problem.rows))
     assert fit.log_likelihood == pytest.approx(theirs, abs=1e-4)
 
 
